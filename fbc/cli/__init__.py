@@ -1,0 +1,1 @@
+"""The commands: each reads arguments and prints, and decides nothing."""

@@ -1,0 +1,1 @@
+"""EUROMAP 63, as the machine and as the host."""

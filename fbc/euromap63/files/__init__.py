@@ -1,0 +1,1 @@
+"""EUROMAP 63 files."""

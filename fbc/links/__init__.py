@@ -1,0 +1,1 @@
+"""Byte streams: serial and TCP."""

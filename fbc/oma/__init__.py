@@ -1,0 +1,1 @@
+"""OMA/DCS (ISO 16284) lens jobs."""

@@ -1,0 +1,1 @@
+"""The LDS and LMS stations."""

@@ -1,0 +1,1 @@
+"""From an INI to running stations."""
