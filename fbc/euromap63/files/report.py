@@ -1,0 +1,262 @@
+"""The report file (2.8.2.1), read whole or while it grows."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from fbc.errors import InputError, Problem
+from fbc.euromap63.files.values import (
+    PSEUDO_TOKENS,
+    Value,
+    is_quoted,
+    is_text_token,
+    read_number,
+    read_value,
+    split_fields,
+    unquote,
+)
+from fbc.text import EOL, lines
+
+MAX_COLUMNS = 10_000
+
+Growth = Literal["growing", "quiet", "finished"]
+"""Whether more may follow: at any moment; not for now, since the file has settled; never."""
+
+_TOKEN = re.compile(r'(?:[^\s",;\[\x00-\x1f]++|\[[0-9*, ]*+\])++')
+_STANDARD_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z]")
+_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}")
+_WRAP_WIDTH = range(900, 1100)
+_MOST_PARTS = 2_000
+
+
+class Row(NamedTuple):
+    columns: tuple[str, ...]
+    values: list[Value]
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    index: int
+    """Of its first line, among the lines given."""
+    text: str
+    reason: str
+
+
+@dataclass(slots=True)
+class Reading:
+    rows: list[Row] = field(default_factory=list)
+    unreadable: list[Unreadable] = field(default_factory=list)
+    taken: int = 0
+    """How many lines are dealt with. Give the others again, with what follows them."""
+    tolerated: dict[str, tuple[int, str]] = field(default_factory=dict)
+    """By the name of each departure from the standard: the index of its first line, and what it is."""
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    columns: tuple[str, ...]
+    """Of all its headers together."""
+    rows: list[list[Value]]
+    problems: tuple[Problem, ...] = ()
+
+
+def write_header(tokens: Iterable[str]) -> str:
+    return ",".join(tokens) + EOL
+
+
+def write_row(fields: Iterable[str]) -> str:
+    """`fields` come from `format_value`, `format_date` and `format_time`."""
+    return ",".join(fields) + EOL
+
+
+class ReportReader:
+    """Turns whole lines into rows. `header` is all its state, so a reader can be made again from it.
+
+    A report that has lost its header is read by the `header` given here. `text_tokens` adds to the
+    standard's tokens whose values are text.
+    """
+
+    def __init__(
+        self, header: str = "", *, text_tokens: Collection[str] = (), max_columns: int = MAX_COLUMNS
+    ) -> None:
+        self._text_tokens = text_tokens
+        self._max_columns = max_columns
+        self._switch(header)
+
+    def _switch(self, header: str) -> None:
+        tokens = [_token(each) for each in split_fields(header)] if header else []
+        self.header = header
+        self._width = len(tokens)
+        """One more than there are columns, if each line ends with a delimiter."""
+        self.columns = tuple(tokens[:-1] if tokens and not tokens[-1] else tokens)
+        self._known = {*self.columns, *PSEUDO_TOKENS}
+        self._is_text = [is_text_token(token) or token in self._text_tokens for token in self.columns]
+
+    def read(self, physical: Sequence[str], growth: Growth) -> Reading:
+        reading = Reading()
+        while reading.taken < len(physical):
+            index = reading.taken
+            line = physical[index]
+            if not line.strip(", \t"):
+                reading.taken += 1
+                continue
+            take = self._take_header if self._is_header(line) else self._take_row
+            take(physical, growth, reading)
+            if reading.taken == index:
+                break
+        return reading
+
+    def _is_header(self, line: str) -> bool:
+        if not _could_be_token(line.partition(",")[0].partition("[")[0].strip(' \t"')):
+            return False
+        fields = [each.strip() for each in split_fields(line.rstrip(", \t;"))]
+        # A wrap may cut the last token inside its brackets.
+        tokens = [unquote(each) for each in split_fields(re.sub(r"\[[0-9, ]*+$", "", line.rstrip(", \t;")))]
+        if not all(map(_could_be_token, tokens)):
+            return False
+        bare = [each for each in fields if not each.startswith('"')]
+        return (
+            any(token in self._known for token in tokens)
+            or any(_STANDARD_TOKEN.match(token) for token in (bare if self.columns else tokens))
+            or (not self.columns and len(bare) == len(fields))
+        )
+
+    def _take_header(self, physical: Sequence[str], growth: Growth, reading: Reading) -> None:
+        first = reading.taken
+        after = first + 1
+        while after < len(physical) and _continues_header(physical[after - 1], physical[after]):
+            after += 1
+        if after == len(physical) and growth != "finished":
+            return
+        header = _joined(physical[first:after]).rstrip().rstrip(";")
+        reading.taken = after
+        if after > first + 1:
+            reading.tolerated.setdefault("wrapped-line", (first, "the line goes on in the next"))
+        if header.count(",") >= self._max_columns and len(split_fields(header)) > self._max_columns:
+            reading.unreadable.append(Unreadable(first, header, f"more than {self._max_columns:,} columns"))
+            header = ""
+        elif self.header and first:
+            reading.tolerated.setdefault(
+                "second-header", (first, "a further header; its columns apply from here")
+            )
+        self._switch(header)
+
+    def _take_row(self, physical: Sequence[str], growth: Growth, reading: Reading) -> None:
+        first = reading.taken
+        after = first + 1
+        line = physical[first]
+        fields = split_fields(line)
+        while after < min(len(physical), first + _MOST_PARTS) and physical[after].startswith(" "):
+            longer = line + physical[after][1:]
+            more = split_fields(longer)
+            # A full row goes on only if it was cut inside its last value.
+            cut_in_last = len(more) == self._width > 1 and len(physical[after - 1]) in _WRAP_WIDTH
+            ends_open = len(more) == self._width > 1 and line.endswith(",")
+            if not (self._is_short(line, fields) or cut_in_last or ends_open) or self._overruns(
+                line, longer, more
+            ):
+                break
+            line, fields, after = longer, more, after + 1
+        if after == len(physical) and self._may_go_on(line, fields, physical[-1], growth):
+            return
+        reading.taken = after
+        if after > first + 1:
+            reading.tolerated.setdefault("wrapped-line", (first, "the line goes on in the next"))
+        try:
+            reading.rows.append(Row(self.columns, self._values(line, fields)))
+        except InputError as error:
+            reading.unreadable.append(Unreadable(first, line, error.message))
+
+    def _is_short(self, line: str, fields: list[str]) -> bool:
+        return len(fields) < self._width or line.count('"') % 2 == 1
+
+    def _overruns(self, line: str, longer: str, more: list[str]) -> bool:
+        """Whether the next line is a padded row of its own, after one that was left unfinished."""
+        whole_row = len(more) - line.count(",") >= self._width > 1 and "," in line
+        return whole_row or (len(more) > self._width and longer.count('"') % 2 == 0)
+
+    def _may_go_on(self, line: str, fields: list[str], last: str, growth: Growth) -> bool:
+        if growth == "finished":
+            return False
+        return self._is_short(line, fields) or (growth == "growing" and len(last) in _WRAP_WIDTH)
+
+    def _values(self, line: str, fields: list[str]) -> list[Value]:
+        if not self.columns:
+            if ";" in line.rstrip("; ") or "\t" in line.strip():
+                raise InputError("the values are separated by semicolons or tabs, not by commas")
+            raise InputError("no header names the columns")
+        if "\x00" in line:
+            raise InputError("the line holds NUL bytes")
+        if '"' in line and any(each.lstrip().startswith('"') and not _closed(each) for each in fields):
+            raise InputError("a quotation mark is not closed")
+        if len(fields) == self._width > len(self.columns) and not fields[-1].strip():
+            fields = fields[:-1]
+        if len(fields) != len(self.columns):
+            raise InputError(f"{len(fields)} values for {len(self.columns)} columns")
+        fields[-1] = fields[-1].rstrip().rstrip(";")
+        return [read_value(each, text=text) for each, text in zip(fields, self._is_text, strict=True)]
+
+
+def _closed(field: str) -> bool:
+    field = field.strip().rstrip(";")
+    return is_quoted(field) or (len(field) > 1 and field.endswith('"') and field.count('"') > 2)
+
+
+def _token(field: str) -> str:
+    return unquote(field).replace(" ", "")
+
+
+def _could_be_token(text: str) -> bool:
+    return (
+        bool(_TOKEN.fullmatch(text)) and text != "?" and read_number(text) is None and not _CLOCK.match(text)
+    )
+
+
+def _continues_header(before: str, line: str) -> bool:
+    if not line.startswith(" ") or not line.strip():
+        return False
+    if re.match(r" [0-9,]*+\]", line):
+        return True
+    whole = [each.strip() for each in split_fields(re.sub(r"\[[0-9, ]*+$", "", line.strip(", ")))]
+    # The first piece may be the end of a token, which can be all digits.
+    if len(before) in _WRAP_WIDTH and len(whole) > 1:
+        whole = whole[1:]
+    return all(map(_could_be_token, whole)) and (
+        len(before) in _WRAP_WIDTH
+        or any(_STANDARD_TOKEN.match(each) for each in whole)
+        or before.endswith(",")
+    )
+
+
+def _joined(parts: Sequence[str]) -> str:
+    return parts[0] + "".join(part[1:] for part in parts[1:])
+
+
+def starts_with_header(line: str) -> bool:
+    """Whether a file with this first line is a report."""
+    reader = ReportReader()
+    reader.read([line], "finished")
+    columns = reader.columns
+    return any(each in PSEUDO_TOKENS or _STANDARD_TOKEN.match(each) for each in columns) or len(columns) > 1
+
+
+def read_report(text: str, *, header: str = "", text_tokens: Collection[str] = ()) -> Report:
+    """A finished report. Where its header changes, a row has None in the columns that it lacks."""
+    reader = ReportReader(header, text_tokens=text_tokens)
+    physical = lines(text.rstrip("\x00"))
+    reading = reader.read(physical, "finished")
+    problems = [
+        Problem("warning", message, index + 1, tolerance=name)
+        for name, (index, message) in reading.tolerated.items()
+    ]
+    problems += [Problem("error", each.reason, each.index + 1) for each in reading.unreadable]
+    if physical and not text.rstrip("\x00").endswith(("\r", "\n")):
+        message = "the last line has no line end, so its last value may be cut short"
+        problems.append(Problem("warning", message, len(physical), tolerance="missing-line-end"))
+    layouts = list(dict.fromkeys([*(row.columns for row in reading.rows), reader.columns]))
+    if len(layouts) == 1:
+        return Report(layouts[0], [row.values for row in reading.rows], tuple(problems))
+    columns = tuple(dict.fromkeys(token for layout in layouts for token in layout))
+    keyed = (dict(zip(row.columns, row.values, strict=True)) for row in reading.rows)
+    return Report(columns, [[row.get(token) for token in columns] for row in keyed], tuple(problems))
