@@ -1,0 +1,81 @@
+"""The JSON files that a machine's own software hands to the `file` driver."""
+
+import json
+from typing import Annotated, Literal
+
+from pydantic import (
+    AllowInfNan,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+)
+
+from fbc.errors import InputError
+from fbc.text import DEFAULT_ENCODING, decode, printable
+
+_Number = Annotated[StrictInt, Field(gt=-(10**18), lt=10**18)] | Annotated[float, AllowInfNan(False)]
+_Value = Annotated[StrictStr | StrictBool | _Number | None, Field(union_mode="left_to_right")]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class ActiveAlarm(_Model):
+    number: Annotated[int, Field(ge=0, lt=10**16)]
+    text: str = ""
+
+
+class OperatorChange(_Model):
+    """Either a `token` with its `new` value, or a `text`."""
+
+    token: str = ""
+    old: _Value = None
+    new: _Value = None
+    user: str = ""
+    user_id: Annotated[int, Field(ge=0, lt=10**16)] = 0
+    reason: str = ""
+    text: str = ""
+
+
+class Verdict(_Model):
+    """The software's answer to an order."""
+
+    order: str
+    result: Literal["confirmed", "denied"]
+    reason: str = ""
+
+
+class Snapshot(_Model):
+    """What is left out stays as it was. `alarms` lists all that are active."""
+
+    shot: bool = False
+    time: Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")] | None = None
+    online: bool | None = None
+    values: dict[str, _Value] = {}
+    alarms: list[ActiveAlarm] | None = None
+    changes: list[OperatorChange] = []
+    answers: list[Verdict] = []
+
+
+def read_snapshot(data: bytes, *, file: str = "", encoding: str = DEFAULT_ENCODING) -> Snapshot:
+    try:
+        return Snapshot.model_validate(json.loads(decode(data, encoding, file=file).text))
+    except json.JSONDecodeError as error:
+        raise InputError(f"not JSON: {error.msg}", file=file, line=error.lineno, column=error.colno) from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = printable(".".join(map(str, first["loc"][: 2 if first["loc"][:1] == ("values",) else 3])), 80)
+        if first["type"] == "extra_forbidden" and len(first["loc"]) == 1:
+            mend = f"The keys are {', '.join(Snapshot.model_fields)}."
+            raise InputError(f"unknown key `{key}`", file=file, mend=mend) from None
+        cause = (
+            "a value is a number, a text, true, false or null" if key.startswith("values.") else first["msg"]
+        )
+        raise InputError(f"{key or 'the file'}: {cause}", file=file) from None
+    except (RecursionError, ValueError):
+        raise InputError("the JSON is nested too deeply, or a number is too long", file=file) from None
