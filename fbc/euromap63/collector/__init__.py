@@ -1,1 +1,1 @@
-"""The host's side."""
+"""The EUROMAP 63 host: a session client, and the station that collects reports and events."""

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from pydantic_core import from_json
+
 from fbc.errors import InputError, Problem
 from fbc.euromap63.files.values import (
     PSEUDO_TOKENS,
@@ -26,6 +28,9 @@ Growth = Literal["growing", "quiet", "finished"]
 _TOKEN = re.compile(r'(?:[^\s",;\[\x00-\x1f]++|\[[0-9*, ]*+\])++')
 _STANDARD_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z]")
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}")
+_PLAIN_NUMBER = re.compile(r" *+(?:-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?|\?) *+")
+_PLAIN_NUMBERS = re.compile(r"[-0-9.,? ]*+")
+_LONGEST_NUMBER = 32
 _WRAP_WIDTH = range(900, 1100)
 _MOST_PARTS = 2_000
 
@@ -85,20 +90,29 @@ class ReportReader:
         self._switch(header)
 
     def _switch(self, header: str) -> None:
-        tokens = [_token(each) for each in split_fields(header)] if header else []
+        tokens = [_token(each) for each in split_fields(header.replace("\n", ""))] if header else []
         self.header = header
+        """With LF where it was wrapped."""
+        self._may_wrap = "\n" in header or len(header) < _WRAP_WIDTH.stop
         self._width = len(tokens)
         """One more than there are columns, if each line ends with a delimiter."""
         self.columns = tuple(tokens[:-1] if tokens and not tokens[-1] else tokens)
         self._known = {*self.columns, *PSEUDO_TOKENS}
         self._is_text = [is_text_token(token) or token in self._text_tokens for token in self.columns]
+        self._singly: list[int] | None = None
+        """The columns that have held anything but a plain number. None until a row was read."""
 
     def read(self, physical: Sequence[str], growth: Growth) -> Reading:
         reading = Reading()
         while reading.taken < len(physical):
             index = reading.taken
             line = physical[index]
-            if not line.strip(", \t"):
+            ends_here = index + 1 < len(physical) and not physical[index + 1].startswith(" ")
+            if ends_here and (values := self._plain_values(line)):
+                reading.rows.append(Row(self.columns, values))
+                reading.taken += 1
+                continue
+            if not line.strip(", \t\x1a"):
                 reading.taken += 1
                 continue
             take = self._take_header if self._is_header(line) else self._take_row
@@ -106,6 +120,29 @@ class ReportReader:
             if reading.taken == index:
                 break
         return reading
+
+    def _plain_values(self, line: str) -> list[Value] | None:
+        """A short cut for the usual row: its numbers are JSON, which is read in one call."""
+        singly = self._singly
+        if singly is None:
+            return None
+        fields = line.split(",")
+        if len(fields) != len(self.columns) or len(fields) == len(singly) or "\x00" in line or ";" in line:
+            return None
+        others = [fields.pop(index) for index in reversed(singly)]
+        numbers = ",".join(fields)
+        if not _PLAIN_NUMBERS.fullmatch(numbers) or max(map(len, fields)) > _LONGEST_NUMBER:
+            return None
+        try:
+            values: list[Value] = from_json(f"[{numbers.replace('?', 'null')}]")
+        except ValueError:
+            return None
+        for index in singly:
+            other = others.pop()
+            if "[" in other or ('"' in other and not is_quoted(other.strip())):
+                return None
+            values.insert(index, read_value(other, text=self._is_text[index]))
+        return values if len(values) == len(self.columns) else None
 
     def _is_header(self, line: str) -> bool:
         if not _could_be_token(line.partition(",")[0].partition("[")[0].strip(' \t"')):
@@ -129,7 +166,8 @@ class ReportReader:
             after += 1
         if after == len(physical) and growth != "finished":
             return
-        header = _joined(physical[first:after]).rstrip().rstrip(";")
+        parts = [physical[first], *(part[1:] for part in physical[first + 1 : after])]
+        header = "\n".join(parts).rstrip().rstrip(";")
         reading.taken = after
         if after > first + 1:
             reading.tolerated.setdefault("wrapped-line", (first, "the line goes on in the next"))
@@ -179,7 +217,8 @@ class ReportReader:
     def _may_go_on(self, line: str, fields: list[str], last: str, growth: Growth) -> bool:
         if growth == "finished":
             return False
-        return self._is_short(line, fields) or (growth == "growing" and len(last) in _WRAP_WIDTH)
+        at_the_width = self._may_wrap and len(last) in _WRAP_WIDTH
+        return self._is_short(line, fields) or (growth == "growing" and at_the_width)
 
     def _values(self, line: str, fields: list[str]) -> list[Value]:
         if not self.columns:
@@ -195,6 +234,8 @@ class ReportReader:
         if len(fields) != len(self.columns):
             raise InputError(f"{len(fields)} values for {len(self.columns)} columns")
         fields[-1] = fields[-1].rstrip().rstrip(";")
+        odd = (i for i, each in enumerate(fields) if self._is_text[i] or not _PLAIN_NUMBER.fullmatch(each))
+        self._singly = sorted({*odd, *(self._singly or ())})
         return [read_value(each, text=text) for each, text in zip(fields, self._is_text, strict=True)]
 
 
@@ -227,10 +268,6 @@ def _continues_header(before: str, line: str) -> bool:
         or any(_STANDARD_TOKEN.match(each) for each in whole)
         or before.endswith(",")
     )
-
-
-def _joined(parts: Sequence[str]) -> str:
-    return parts[0] + "".join(part[1:] for part in parts[1:])
 
 
 def starts_with_header(line: str) -> bool:

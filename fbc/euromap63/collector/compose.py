@@ -1,0 +1,107 @@
+"""Writes requests and jobs in the form that the most machines take."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fbc.errors import InputError
+from fbc.euromap63.files.values import MAX_TEXT, Value, format_value, quote, split_fields
+from fbc.text import EOL, printable
+
+_WORD = re.compile(r'(?:[^\s,;"\[\x00-\x1f]++|\[[0-9]++(?:,[0-9]++)*+\])++')
+
+
+def word(text: str, what: str = "token") -> str:
+    """`text`, if it is one word to a machine. Anything else could end the command and start another."""
+    if not _WORD.fullmatch(text) or "//" in text or len(text) > MAX_TEXT:
+        raise InputError(f"`{printable(text, 60)}` is not a {what}")
+    return text
+
+
+def token_list(text: str) -> list[str]:
+    """Tokens as people list them: by commas, spaces or lines, with `[1, 2]` as one index."""
+    tight = re.sub(r"\s*+\[[0-9,\s]*+\]", lambda match: "".join(match[0].split()), text.strip().rstrip(";"))
+    return [word(token) for field in split_fields(tight) for token in field.split()]
+
+
+def _text(text: str) -> str:
+    if len(text) > MAX_TEXT or re.search(r"[\x00-\x1f]", text):
+        raise InputError(f"`{printable(text, 60)}` is longer than {MAX_TEXT} characters or spans lines")
+    return quote(text)
+
+
+@dataclass(frozen=True, slots=True)
+class Spelling:
+    """What differs between vendors in a job file."""
+
+    folder: str = ""
+    """The session folder as the machine names it. Empty for relative file names."""
+    quotes: bool = True
+    commas: bool = True
+    append: bool = True
+    start: str = "IMMEDIATE"
+    stop: str = "NEVER"
+
+    def file(self, name: str) -> str:
+        if self.folder:
+            slash = "/" if "/" in self.folder and "\\" not in self.folder else "\\"
+            name = self.folder.rstrip("/\\") + slash + name
+        return _text(name) if self.quotes else name
+
+    def execute(self, job_file: str) -> str:
+        # Machines that take bare names in a job still want quotes in a request.
+        return f"EXECUTE {self.file(job_file) if self.quotes else _text(self.file(job_file))}"
+
+    def job(self, name: str, log_file: str, commands: Sequence[str]) -> str:
+        return "".join(f"{each};{EOL}" for each in (f"JOB {name} RESPONSE {self.file(log_file)}", *commands))
+
+    def report(self, name: str, file: str, tokens: Sequence[str], cyclic: str | None = None) -> str:
+        """Without `cyclic`, one row at once."""
+        if cyclic is None:
+            clauses = [f"REPORT {name} {self.file(file)}", "START IMMEDIATE", f"STOP {self.stop}"]
+        else:
+            head = f"REPORT {name} {self._append}{self.file(file)}"
+            clauses = [head, f"START {self.start}", f"STOP {self.stop}", f"CYCLIC {cyclic}".rstrip()]
+        parameters = (f",{EOL}" if self.commas else EOL).join(map(word, tokens))
+        return EOL.join([*clauses, "PARAMETERS", parameters])
+
+    def event(self, name: str, event_type: str, file: str) -> str:
+        mode = "REWRITE " if event_type == "CURRENT_ALARMS" else self._append
+        head = f"EVENT {name} {event_type} {mode}{self.file(file)}"
+        return EOL.join([head, f"START {self.start}", f"STOP {self.stop}"])
+
+    def transfer(self, verb: str, file: str, archive: str | None) -> str:
+        target = "ACTIVE" if archive is None else _text(archive)
+        return f"{verb} {self.file(file)} {target}{EOL}START IMMEDIATE"
+
+    @property
+    def _append(self) -> str:
+        return "APPEND " if self.append else ""
+
+
+def request(identifier: str, command: str) -> str:
+    return f"{identifier} {command};{EOL}"
+
+
+def set_command(token: str, value: Value) -> str:
+    """A text is quoted, except for the CHAR(n) fields of 3.11."""
+    if not isinstance(value, str):
+        constant = format_value(value)
+        if constant == "?":
+            raise InputError(f"{printable(token, 60)} cannot be set to {value}")
+    elif re.match(r"SetTimMach$|SetCfg", token) and value.isalnum():
+        constant = value
+    else:
+        constant = _text(value)
+    return f"SET {word(token)} {constant}"
+
+
+def abort_command(what: str, name: str = "") -> str:
+    """`what` is JOB, REPORT or EVENT with a name, or ALL with JOBS, REPORTS, EVENTS or nothing."""
+    what = what.upper()
+    if what == "ALL" and name.upper() in ("", "JOBS", "REPORTS", "EVENTS"):
+        return f"ABORT ALL {name.upper()}".rstrip()
+    if what in ("JOB", "REPORT", "EVENT") and name:
+        return f"ABORT {what} {word(name, 'name')}"
+    mend = "Give JOB, REPORT or EVENT with a name, or ALL, ALL JOBS, ALL REPORTS or ALL EVENTS."
+    raise InputError(f"`{printable(f'{what} {name}'.strip(), 60)}` is nothing to abort", mend=mend)
