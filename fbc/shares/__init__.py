@@ -1,1 +1,1 @@
-"""Shares."""
+"""Folders, local or on an SMB server, behind one interface."""

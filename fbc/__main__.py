@@ -1,0 +1,5 @@
+"""`python -m fbc`."""
+
+from fbc.cli.main import main
+
+main()

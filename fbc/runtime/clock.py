@@ -1,0 +1,97 @@
+"""Time, from a clock that tests can replace."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Protocol
+
+from apscheduler.executors.base import BaseExecutor
+from apscheduler.job import Job
+from apscheduler.jobstores.base import JobLookupError
+from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.date import DateTrigger
+
+_log = logging.getLogger("fbc")
+logging.getLogger("apscheduler").setLevel(logging.ERROR)
+
+_STEP = 0.5
+
+
+class Clock(Protocol):
+    def monotonic(self) -> float:
+        """Seconds, for intervals. Setting the computer's clock does not move it."""
+
+    def time(self) -> float:
+        """Seconds since 1970."""
+
+    def now(self) -> datetime:
+        """The local time, with its offset."""
+
+    def call_at(self, deadline: float, wake: Callable[[], None]) -> None:
+        """Call `wake` on the clock's thread once `monotonic()` has reached `deadline`."""
+
+
+class _Inline(BaseExecutor):  # type: ignore[misc]
+    """Runs each job at once and however late: a job only posts to a mailbox."""
+
+    def submit_job(self, job: Job, run_times: object) -> None:
+        job.func(*job.args)
+
+    _do_submit_job = submit_job
+
+
+class SystemClock:
+    """APScheduler runs on the wall clock, so a step of that clock is noticed and every job is moved."""
+
+    def __init__(self) -> None:
+        self._scheduler = BackgroundScheduler(
+            executors={"default": _Inline()},
+            job_defaults={"misfire_grace_time": None, "coalesce": False, "max_instances": 1},
+            timezone=UTC,
+        )
+        self._closed = threading.Event()
+        self._scheduler.start()
+        threading.Thread(target=self._notice_steps, name="fbc-clock", daemon=True).start()
+
+    def monotonic(self) -> float:
+        return time.monotonic()
+
+    def time(self) -> float:
+        return time.time()
+
+    def now(self) -> datetime:
+        return datetime.now().astimezone()
+
+    def call_at(self, deadline: float, wake: Callable[[], None]) -> None:
+        if not self._closed.is_set():
+            self._scheduler.add_job(self._fire, self._trigger(deadline), (deadline, wake), name="wake")
+
+    def close(self) -> None:
+        self._closed.set()
+        self._scheduler.pause()
+        self._scheduler.remove_all_jobs()
+        self._scheduler.shutdown(wait=False)
+
+    def _trigger(self, deadline: float) -> DateTrigger:
+        return DateTrigger(datetime.fromtimestamp(time.time() + deadline - time.monotonic(), UTC), UTC)
+
+    @staticmethod
+    def _fire(deadline: float, wake: Callable[[], None]) -> None:
+        """After a step forward this comes early. The mailbox sees that, and asks again."""
+        wake()
+
+    def _notice_steps(self) -> None:
+        offset = time.time() - time.monotonic()
+        while not self._closed.wait(1.0):
+            before, offset = offset, time.time() - time.monotonic()
+            if abs(offset - before) > _STEP:
+                _log.warning(
+                    "the computer's clock was moved by %+.0f s; timers keep their pace", offset - before
+                )
+                for job in self._scheduler.get_jobs():
+                    self.call_at(*job.args)
+                    with contextlib.suppress(JobLookupError):
+                        job.remove()

@@ -1,0 +1,169 @@
+"""An INI into the settings of the service and of its stations."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from fbc.errors import InputError, Problem, SettingsError
+from fbc.ini import Section, read_ini
+from fbc.runtime.settings import MIB, StationSettings
+from fbc.service.roles import ROLES, station_type
+from fbc.service.sections import nearest, read_section
+from fbc.service.settings import ServiceSettings
+from fbc.shares.location import LocalFolder
+from fbc.text import decode, printable
+
+_ROLE_MEND = f"The roles are {', '.join(ROLES)}."
+
+
+@dataclass(frozen=True, slots=True)
+class StationConfig:
+    name: str
+    role: str
+    settings: StationSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Config:
+    path: Path
+    service: ServiceSettings
+    stations: Mapping[str, StationConfig]
+    warnings: tuple[Problem, ...] = ()
+
+    @property
+    def settings(self) -> dict[str, StationSettings]:
+        return {name: station.settings for name, station in self.stations.items()}
+
+    def station(self, name: str, *roles: str) -> StationConfig:
+        """The station of that name in any case. It must have one of `roles`, if any are given."""
+        found = next((s for s in self.stations.values() if s.name.casefold() == name.casefold()), None)
+        if found is None:
+            fitting = [s.name for s in self.stations.values() if not roles or s.role in roles]
+            listed = f"It has {', '.join(fitting[:20])}." if fitting else ""
+            mend = nearest(name.upper(), fitting) or listed
+            raise SettingsError(f'there is no station "{name}"', file=str(self.path), mend=mend)
+        if roles and found.role not in roles:
+            message = f"[{found.name}] has ROLE={found.role}, and this needs {' or '.join(roles)}"
+            raise SettingsError(message, file=str(self.path))
+        return found
+
+
+class BadIni(SettingsError):
+    """All that is wrong with an INI, a line each."""
+
+    def __init__(self, file: str, problems: list[Problem]) -> None:
+        super().__init__("\n".join(problem.at(file) for problem in problems))
+        self.problems = problems
+
+
+def load_config(path: Path, role: str | None = None) -> Config:
+    """`role` goes to the machines of a MACHINE.INI, which name none. Raises SettingsError."""
+    if role is not None and role.lower() not in ROLES:
+        raise SettingsError(f'"{role}" is not a role', mend=nearest(role.lower(), ROLES) or _ROLE_MEND)
+    config, problems = check_config(_read(path), path, role and role.lower())
+    if config is None:
+        raise BadIni(str(path), problems)
+    return config
+
+
+def check_config(data: bytes, path: Path, role: str | None = None) -> tuple[Config | None, list[Problem]]:
+    """The config unless there is an error, and every problem in the order of its line."""
+    try:
+        sections, problems = read_ini(decode(data).text)
+    except InputError as error:
+        return None, [error.problem]
+    base = Path(os.path.abspath(path)).parent
+    by_name = {section.name.upper(): section for section in sections}
+    service = read_section(by_name.pop("FBC", Section("FBC", 1)), ServiceSettings, base, problems)
+    listed = _machines(by_name.pop("MACHINES", None), by_name, problems)
+    stations = {}
+    for section in by_name.values():
+        its_role = _role(section, role, section.name.upper() in listed, problems)
+        settings = its_role and read_section(section, station_type(its_role).settings_type, base, problems)
+        if its_role and settings:
+            stations[section.name] = StationConfig(section.name, its_role, settings)
+            if service:
+                problems += _state_apart(section, settings, service)
+    if not stations and not any(problem.severity == "error" for problem in problems):
+        mend = "Give a section a ROLE, or run a MACHINE.INI with --role."
+        problems.append(Problem("error", "there is no station", 1, 1, mend))
+    problems.sort(key=lambda problem: problem.line or 0)
+    if service is None or any(problem.severity == "error" for problem in problems):
+        return None, problems
+    return Config(base / path.name, service, stations, tuple(problems)), problems
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MIB + 1)
+            limit = _limit(data, path) if len(data) > MIB else MIB
+            size = os.fstat(file.fileno()).st_size
+            if max(size, len(data)) > limit:
+                message = f"the file is larger than {limit:,} bytes"
+                raise SettingsError(
+                    message, file=str(path), mend="If it is an INI, raise MAXINISIZE in [FBC]."
+                )
+            return data + file.read(limit)
+    except OSError as error:
+        mend = "`fbc init DIR` writes one." if isinstance(error, FileNotFoundError) else ""
+        raise SettingsError(f"the INI cannot be read: {error.strerror}", file=str(path), mend=mend) from None
+
+
+def _limit(start: bytes, path: Path) -> int:
+    sections, _ = read_ini(start.replace(b"\0", b"").decode("ascii", "ignore"))
+    section = next((section for section in sections if section.name.upper() == "FBC"), Section("FBC", 1))
+    service = read_section(section, ServiceSettings, path.parent, [])
+    return service.max_ini_size if service else MIB
+
+
+def _machines(machines: Section | None, sections: Mapping[str, Section], problems: list[Problem]) -> set[str]:
+    listed = set()
+    for entry in machines.entries if machines else ():
+        name = entry.value.upper()
+        if name in sections:
+            listed.add(name)
+        elif entry.key.isdigit() and name:
+            message = f"[MACHINES] {entry.key}: there is no section [{printable(entry.value, 80)}]"
+            mend = nearest(name, sections) or "Add it, or remove this line."
+            problems.append(Problem("error", message, entry.line, entry.column, mend))
+    return listed
+
+
+def _role(section: Section, default: str | None, listed: bool, problems: list[Problem]) -> str | None:
+    entry, *others = [entry for entry in section.entries if entry.key == "ROLE"] or [None]
+    if entry is None:
+        if default and (listed or section.find("SESSIONPATH")):
+            return default
+        message = f"[{section.name}] has no ROLE, so it is not a station"
+        mend = "Add ROLE=..., or run it with --role." if listed else "Add ROLE=... if it should run."
+        problems.append(Problem("warning", message, section.line, 1, mend, "no-role"))
+        return None
+    role = re.sub(r"[_ ]", "-", entry.value.lower())
+    for other in others:
+        if other and other.value.lower() != entry.value.lower():
+            message = f"[{section.name}] ROLE has another value on line {entry.line}"
+            problems.append(Problem("error", message, other.line, other.column, "A station has one role."))
+    if role not in ROLES:
+        message = f"[{section.name}] ROLE={printable(entry.value, 80)} is not a role"
+        problems.append(
+            Problem("error", message, entry.line, entry.column, nearest(role, ROLES) or _ROLE_MEND)
+        )
+        return None
+    return role
+
+
+def _state_apart(section: Section, settings: StationSettings, service: ServiceSettings) -> list[Problem]:
+    return [
+        Problem(
+            "error",
+            f"[{section.name}] {use.key} is the same folder as STATEPATH",
+            (section.find(use.key) or section).line,
+            1,
+            "Give the state a folder of its own.",
+        )
+        for use in settings.folders()
+        if use.location == LocalFolder(service.state_path)
+    ]

@@ -1,0 +1,162 @@
+"""Events of local folders, from one watchdog observer for the whole process."""
+
+import contextlib
+import functools
+import os
+import sys
+import threading
+import time
+
+from watchdog import events
+from watchdog.observers.api import BaseObserver
+
+from fbc.shares.share import Change, Listener
+
+_CHECK_SECONDS = 2.0
+_EVENTS: list[type[events.FileSystemEvent]] = [
+    events.FileCreatedEvent,
+    events.FileClosedEvent,
+    events.FileMovedEvent,
+    events.FileDeletedEvent,
+    events.DirCreatedEvent,
+    events.DirMovedEvent,
+    events.DirDeletedEvent,
+    events.EventsLostEvent,
+]
+_CHANGES = {
+    events.EVENT_TYPE_CREATED: Change.WRITTEN,
+    events.EVENT_TYPE_MODIFIED: Change.WRITTEN,
+    events.EVENT_TYPE_CLOSED: Change.CLOSED,
+    events.EVENT_TYPE_DELETED: Change.GONE,
+}
+
+_lock = threading.RLock()
+_feeds: dict[tuple[str, bool], "_Feed"] = {}
+
+
+@functools.cache
+def _observer() -> BaseObserver:
+    if sys.platform == "linux":
+        from watchdog.observers.inotify import InotifyObserver
+
+        # Full events tell a file that was moved in from one that was just opened.
+        observer: BaseObserver = InotifyObserver(generate_full_events=True)
+    else:
+        from watchdog.observers import Observer
+
+        observer = Observer()
+    observer.start()
+    threading.Thread(target=_notice_replaced_folders, name="fbc-folders", daemon=True).start()
+    return observer
+
+
+def _notice_replaced_folders() -> None:
+    """A folder that is moved away says nothing, and takes its watch along."""
+    while True:
+        time.sleep(_CHECK_SECONDS)
+        for feed in list(_feeds.values()):
+            if not feed.alive():
+                feed.tell(Change.LOST, "")
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+class _Feed(events.FileSystemEventHandler):
+    """The events of one folder, for all who watch it."""
+
+    def __init__(self, path: str, growth: bool) -> None:
+        self.path = path
+        self.watches: tuple[LocalWatch, ...] = ()
+        self.names: dict[str, str] | None = None
+        self._identity = _identity(path)
+        self._ended = False
+        wanted = [*_EVENTS, events.FileModifiedEvent] if growth or sys.platform != "linux" else _EVENTS
+        self._scheduled = _observer().schedule(self, path, event_filter=wanted)
+
+    def alive(self) -> bool:
+        return not self._ended and _identity(self.path) == self._identity
+
+    def end(self) -> None:
+        self._ended = True
+        with contextlib.suppress(KeyError):
+            _observer().unschedule(self._scheduled)
+
+    def dispatch(self, event: events.FileSystemEvent) -> None:
+        source = os.fsdecode(event.src_path)
+        if isinstance(event, events.EventsLostEvent):
+            self.names = None
+            self.tell(Change.OVERFLOW, "")
+        elif source == self.path:
+            self._ended = True
+            self.tell(Change.LOST, "")
+        elif event.event_type == events.EVENT_TYPE_MOVED:
+            if source:
+                self.tell(Change.GONE, os.path.basename(source))
+            if event.dest_path:
+                self.tell(Change.RENAMED, os.path.basename(os.fsdecode(event.dest_path)))
+        elif event.event_type in _CHANGES:
+            self.tell(_CHANGES[event.event_type], os.path.basename(source))
+
+    def tell(self, change: Change, name: str) -> None:
+        names = self.names
+        if name and names is not None:
+            if change is not Change.GONE:
+                names[name.lower()] = name
+            elif names.get(name.lower()) == name:
+                names.pop(name.lower(), None)
+        for watch in self.watches:
+            watch.listener(change, name)
+
+
+class LocalWatch:
+    def __init__(self, path: str, listener: Listener, growth: bool) -> None:
+        self.listener = listener
+        self._key = (path, growth)
+        with _lock:
+            feed = _feeds.get(self._key)
+            if feed and not feed.alive():
+                del _feeds[self._key]
+                feed.tell(Change.LOST, "")
+                feed.end()
+            if self._key not in _feeds:
+                _feeds[self._key] = _Feed(path, growth)
+            self._feed = _feeds[self._key]
+            self._feed.watches += (self,)
+
+    def alive(self) -> bool:
+        return self._feed.alive()
+
+    def close(self) -> None:
+        with _lock:
+            feed = self._feed
+            feed.watches = tuple(watch for watch in feed.watches if watch is not self)
+            if not feed.watches and _feeds.get(self._key) is feed:
+                del _feeds[self._key]
+                feed.end()
+
+
+def spelled(folder: str, name: str, *, fresh: bool) -> str | None:
+    """How `folder` spells `name`, if it holds it in any case.
+
+    Listing a large folder costs more than a whole answer, so the names of a watched folder are kept
+    from its events. They lag by a moment; `fresh` lists the folder all the same.
+    """
+    feed = _feeds.get((folder, False)) or _feeds.get((folder, True))
+    names = feed.names if feed else None
+    if names is not None:
+        known = names.get(name.lower())
+        if known and os.path.lexists(os.path.join(folder, known)):
+            return known
+        if not fresh:
+            return None
+    names = {}
+    if feed:
+        feed.names = names  # Before listing, so that no event in between is missed.
+    names.update((entry.lower(), entry) for entry in os.listdir(folder))
+    return names.get(name.lower())
