@@ -1,0 +1,117 @@
+"""Replacing, merging and selecting the items of a document."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from fbc.oma.files.datasets import FOLLOWERS, ROW_LABELS, key_of
+from fbc.oma.files.fields import eye_field
+from fbc.oma.files.labels import Label, LabelTable, label_key
+from fbc.oma.files.records import SIDES, Dataset, Gap, Item, Line, Record, Rows, Side
+
+# An EDATA belongs to the LDCRYPT before it, which is tied to an LDPATH (5.9.7.4).
+_BELONGS_TO = {**FOLLOWERS, "EDATA": "LDCRYPT"}
+_HISTORY = ("JOBRTE", "REP", "REM")
+
+
+def goes_with(item: Item, keys: Collection[str]) -> bool:
+    if isinstance(item, Line):
+        return False
+    if item.block:
+        return "PROCBLK" in keys
+    key = key_of(item)
+    return key in keys or _BELONGS_TO.get(key, "") in keys
+
+
+def replaced(items: Sequence[Item], new: Sequence[Item]) -> list[Item]:
+    """Each new item stands where the first old one of its family stood, or else at the end."""
+    waiting: dict[str, list[Item]] = {}
+    for item in new:
+        waiting.setdefault(_family(item), []).append(item)
+    keys = {key_of(item) for item in new} - {""}
+    result: list[Item] = []
+    for item in items:
+        if goes_with(item, keys):
+            result += waiting.pop(_family(item), [])
+        else:
+            result.append(item)
+    return result + [item for item in new if _family(item) in waiting]
+
+
+def merged(items: Sequence[Item], other: Sequence[Item], labels: LabelTable, side: Side | None) -> list[Item]:
+    old = {key_of(item): item for item in items}
+    present = {item for item in items if key_of(item) in _HISTORY}
+    arriving: list[Item] = []
+    appended: list[Item] = []
+    for item in other:
+        key = key_of(item)
+        label, before = labels.get(key), old.get(key)
+        if isinstance(item, Line | Rows) or (label and label.session):
+            continue
+        if isinstance(item, Dataset):
+            arriving += [item] if side is None or item.side == side or item.block else []
+        elif key in _HISTORY:
+            appended += [] if item in present else [item]
+        elif key in ROW_LABELS or (key and before and _says_nothing(item)):
+            continue
+        elif label and label.chiral != "no":
+            arriving.append(_by_eye(before if isinstance(before, Record) else None, item, label, side))
+        else:
+            arriving.append(item)
+    if side:
+        families = {_family(item) for item in arriving if isinstance(item, Dataset) and not item.block}
+        kept = [i for i in items if isinstance(i, Dataset) and _family(i) in families and i.side != side]
+        arriving = [*arriving, *kept] if side == "R" else [*kept, *arriving]
+    return replaced(items, arriving) + appended
+
+
+def selected(items: Sequence[Item], wanted: Iterable[str], labels: LabelTable, unknown: bool) -> list[Item]:
+    families: dict[str, list[Item]] = {}
+    for item in items:
+        families.setdefault(_family(item), []).append(item)
+    spellings: dict[str, str] = {}
+    for spelling in wanted:
+        spellings.setdefault(label_key(spelling), spelling)
+    result: list[Item] = []
+    for key, spelling in spellings.items():
+        label, leader = labels.get(key), _BELONGS_TO.get(key)
+        if not key or (label and label.type == "rows") or leader in spellings:
+            continue
+        found = [item for item in families.get(leader or key, []) if not leader or key_of(item) == key]
+        if label and not label.plural:
+            found = found[-1:]
+        result += [_spelled(item, key, spelling) for item in found]
+        if not found and unknown:
+            gap = "0" if key in ROW_LABELS else "?;?" if label and label.chiral == "yes" else "?"
+            result.append(Record(spelling, gap))
+    return result
+
+
+def _family(item: Item) -> str:
+    if not isinstance(item, Line) and item.block:
+        return "PROCBLK"
+    key = key_of(item)
+    return _BELONGS_TO.get(key, key)
+
+
+def _says_nothing(record: Record) -> bool:
+    return all(text in ("", "?") for text in record.fields)
+
+
+def _by_eye(before: Record | None, record: Record, label: Label, only: Side | None) -> Record:
+    fields = []
+    for side in SIDES:
+        new = eye_field(record, label, side) if only in (None, side) else Gap.EMPTY
+        old = eye_field(before, label, side) if before else Gap.EMPTY
+        fields.append(old if isinstance(new, Gap) and old is not Gap.EMPTY else new)
+    if fields == [eye_field(record, label, side) for side in SIDES]:
+        return record
+    # Where an empty left field would stand for both eyes, say that it is unknown.
+    empty = "?" if label.chiral == "optional" else ""
+    texts = [(text.value or empty) if isinstance(text, Gap) else text for text in fields]
+    return Record(record.label, ";".join(f'"{text}"' if ";" in text else text for text in texts))
+
+
+def _spelled(item: Item, key: str, spelling: str) -> Item:
+    if isinstance(item, Record) and key_of(item) == key and item.label != spelling:
+        return replace(item, label=spelling, raw="")
+    return item

@@ -1,0 +1,113 @@
+"""The label table (DCS Annex A), and a vendor's additions to it."""
+
+import functools
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from importlib import resources
+from typing import Literal, cast, get_args
+
+from fbc.errors import InputError
+from fbc.text import lines, printable
+
+DataType = Literal[
+    "numeric", "integer", "text", "limited", "literal", "codes", "range", "list", "version", "fields", "rows"
+]
+Chirality = Literal["no", "yes", "optional"]
+
+# Table A.1 prints GCROX; real files write GCROSX.
+_ALIASES = {"GCROX": "GCROSX"}
+_FLAGS = ("plural", "patient", "session")
+_BOUNDS = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?)?\.\.(-?[0-9]+(?:\.[0-9]+)?)?")
+_COLUMNS = "label, type, chiral, flags, unit, allowed, meaning"
+# Vendors keep names in labels of their own, such as CLNAME or _PATIENT.
+_PERSONAL = re.compile(r"CLI|CLN|PAT(?!H)|NAME|WEARER|CUST|BIRTH|DOB|ADDR|PHONE|MAIL")
+
+
+def label_key(label: str) -> str:
+    """The one spelling under which a label is looked up."""
+    upper = label.upper()
+    return _ALIASES.get(upper, upper)
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    name: str
+    type: DataType
+    chiral: Chirality = "no"
+    """`yes` is `type;` in Table A.1, and `optional` is `type[;]`."""
+    plural: bool = False
+    patient: bool = False
+    """It identifies the wearer, and so stays out of logs and pages."""
+    session: bool = False
+    """It describes an exchange or its parties, and so is not merged into a job."""
+    unit: str = ""
+    allowed: tuple[str, ...] = ()
+    """The values to choose from; for a `list`, how many numbers it holds."""
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    meaning: str = ""
+
+
+class LabelTable(Mapping[str, Label]):
+    def __init__(self, labels: Mapping[str, Label]) -> None:
+        self._labels = dict(labels)
+
+    def __getitem__(self, label: str) -> Label:
+        return self._labels[label_key(label)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._labels)
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def with_overlay(self, text: str, *, file: str = "") -> "LabelTable":
+        """This table plus a vendor's labels, in the tab-separated columns of labels.tsv."""
+        added = [
+            _label(row, file, line)
+            for line, row in enumerate(lines(text), 1)
+            if row.strip() and not row.lstrip().startswith("#")
+        ]
+        return LabelTable(self._labels | {label.name: label for label in added})
+
+    def identifies_patient(self, label: str) -> bool:
+        """By the table; for a label that is not in it, by whether it sounds personal."""
+        known = self.get(label)
+        return known.patient if known else bool(_PERSONAL.search(label.upper()))
+
+
+@functools.cache
+def standard_labels() -> LabelTable:
+    source = resources.files(__package__).joinpath("labels.tsv").read_text("utf-8")
+    return LabelTable({}).with_overlay(source, file="labels.tsv")
+
+
+def _label(row: str, file: str, line: int) -> Label:
+    cells = ["" if cell.strip() == "-" else cell.strip() for cell in row.split("\t")]
+    name, kind, chiral, flags, unit, allowed, meaning = [*cells, "", "", "", "", "", ""][:7]
+    choices = [("type", kind, get_args(DataType)), ("chiral", chiral or "no", get_args(Chirality))]
+    for column, value, options in choices + [("flags", flag, _FLAGS) for flag in flags.split()]:
+        if value.lower() not in options:
+            raise InputError(
+                f"the {column} column holds '{printable(value, 40)}', not one of {', '.join(options)}",
+                file=file,
+                line=line,
+                mend=f"The columns, with tabs between them, are: {_COLUMNS}.",
+            )
+    bounds = _BOUNDS.fullmatch(allowed)
+    plural, patient, session = (flag in flags.lower().split() for flag in _FLAGS)
+    return Label(
+        label_key(name),
+        cast(DataType, kind.lower()),
+        cast(Chirality, chiral.lower() or "no"),
+        plural,
+        patient,
+        session,
+        unit,
+        () if bounds else tuple(allowed.split()),
+        float(bounds[1]) if bounds and bounds[1] else -math.inf,
+        float(bounds[2]) if bounds and bounds[2] else math.inf,
+        meaning,
+    )

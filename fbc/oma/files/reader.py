@@ -1,0 +1,89 @@
+"""Bytes to a document. Whatever is text is kept; `check` says what is wrong with it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
+
+from lark import Token
+
+from fbc import grammar
+from fbc.errors import InputError
+from fbc.oma.files.document import Document
+from fbc.oma.files.labels import LabelTable, standard_labels
+from fbc.oma.files.records import Entry, Line, Record, Rows
+from fbc.text import DEFAULT_ENCODING, Decoded, decode, marked_encoding
+
+MAX_BYTES = 64 * 2**20
+MAX_LINES = 200_000
+"""Each line costs far more memory than its bytes. The largest real datasets have a few thousand."""
+
+_OTHER_FORMAT = re.compile(rb'FMT[ \t]*=[ \t"]*0*(?:[2-9]|1[0-9])', re.IGNORECASE)
+_RADIAL_ROW = re.compile(rb"(?<=[\r\n])((?:[0-9]+!)?(?:R|A|ZA?|T|S[ADW]?)[ \t]*=[^\r\n]*)")
+_DECLARES_UTF8 = re.compile(rb'TXTENC[ \t]*=[ \t"]*UTF-?8[ \t"]*(?:[\r\n]|$)', re.IGNORECASE)
+
+
+def read(
+    data: bytes,
+    *,
+    file: str = "",
+    encoding: str = DEFAULT_ENCODING,
+    labels: LabelTable | None = None,
+    limit: int = MAX_BYTES,
+) -> Document:
+    """`encoding` applies to text that has no byte-order mark, no TXTENC=UTF-8, and is not UTF-8."""
+    if len(data) > limit:
+        raise InputError(f"it has {len(data):,} bytes, and the limit is {limit:,}", file=file)
+    if len(data) > 2 * MAX_LINES and max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
+        raise InputError(f"it has more than {MAX_LINES:,} lines", file=file)
+    decoded = _decoded(data, encoding, file)
+    entries = tuple(_entries(decoded.text))
+    return Document(
+        entries, file, decoded.encoding, decoded.mark, decoded.ending, labels or standard_labels()
+    )
+
+
+def _decoded(data: bytes, encoding: str, file: str) -> Decoded:
+    if data.isascii():
+        return decode(data, encoding, file=file)
+    if _DECLARES_UTF8.search(data):
+        encoding = "utf-8"
+    mark, declared = marked_encoding(data) or (b"", "utf-8")
+    if declared != "utf-8" or not _OTHER_FORMAT.search(data):
+        return decode(data, encoding, file=file)
+    # Binary rows are no text: find the encoding without them, and carry them as escaped bytes.
+    pieces = _RADIAL_ROW.split(data[len(mark) :])
+    decoded = decode(mark + b"=".join(pieces[::2]), encoding, file=file)
+    codecs = (decoded.encoding, "ascii")
+    text = "".join(piece.decode(codecs[at % 2], "surrogateescape") for at, piece in enumerate(pieces))
+    return replace(decoded, text=text.removesuffix(decoded.ending))
+
+
+def _entries(text: str) -> Iterator[Entry]:
+    # The parser counts lines by LF, which is right unless some end in a bare CR.
+    bare_cr = "\r" in text and re.search(r"\r(?!\n)", text) is not None
+    line = 1
+    for token in cast(list[Token], grammar.parser("oma").parse(text).children):
+        raw = token.value
+        if not bare_cr:
+            line = token.line or 1
+        if token.type == "OTHER":
+            yield Line(raw, line)
+        else:
+            lead = raw[: raw.index("=") + 1]
+            block, label = _block_and_label(lead[:-1].strip(" \t"))
+            if token.type == "ROWS":
+                yield Rows(label.upper(), lead, raw, block, line)
+            else:
+                yield Record(label, _first_line(raw)[len(lead) :], block, line, raw)
+        if bare_cr:
+            line += raw.count("\n") + raw.count("\r") - raw.count("\r\n")
+
+
+def _block_and_label(name: str) -> tuple[str, str]:
+    block, _, label = name.partition("!")
+    return (block, label) if label and block.isascii() and block.isdigit() else ("", name)
+
+
+def _first_line(text: str) -> str:
+    return text.partition("\r")[0].partition("\n")[0]
