@@ -1,18 +1,45 @@
 """OMA files (DCS 3.13, ISO 16284): reading, checking, editing and writing. docs/oma-files.md is the guide."""
 
+from fbc.oma.files.checking import check, is_complete
+from fbc.oma.files.devices import Device, SurfacePath, for_device, surface_paths
 from fbc.oma.files.document import FILE_KINDS, Document
+from fbc.oma.files.drilling import Drill, SideDrill, drills, drills_for, side_drills
+from fbc.oma.files.initialization import (
+    LabelList,
+    Offer,
+    SurfaceFolder,
+    label_lists,
+    offers,
+    surface_folders,
+    wanted_labels,
+)
 from fbc.oma.files.labels import Label, LabelTable, standard_labels
+from fbc.oma.files.marking import Mark, marks
 from fbc.oma.files.matrices import Deviation, Deviations, PowerMap, Slopes, Surface, Weights
+from fbc.oma.files.older import for_version
+from fbc.oma.files.presets import PRESETS, REQUEST_TYPES, mandatory, preset
 from fbc.oma.files.radial import Box, Crib, Radial, Sag, Shelf, Thickness, Trace
 from fbc.oma.files.reader import MAX_BYTES, read
 from fbc.oma.files.records import SIDES, Content, Dataset, Gap, Item, Record, RecordError, Side, as_field
-from fbc.oma.files.versions import CURRENT, Version, parse_version, version_text
+from fbc.oma.files.status import (
+    Notice,
+    Status,
+    TraceRefusal,
+    XStatus,
+    status_meaning,
+    status_of,
+    status_record,
+    xstatuses,
+)
+from fbc.oma.files.versions import CURRENT, Version, labels_for, parse_version, version_text
 from fbc.oma.files.writer import compose, write
 
 __all__ = [
     "CURRENT",
     "FILE_KINDS",
     "MAX_BYTES",
+    "PRESETS",
+    "REQUEST_TYPES",
     "SIDES",
     "Box",
     "Content",
@@ -20,11 +47,17 @@ __all__ = [
     "Dataset",
     "Deviation",
     "Deviations",
+    "Device",
     "Document",
+    "Drill",
     "Gap",
     "Item",
     "Label",
+    "LabelList",
     "LabelTable",
+    "Mark",
+    "Notice",
+    "Offer",
     "PowerMap",
     "Radial",
     "Record",
@@ -32,17 +65,43 @@ __all__ = [
     "Sag",
     "Shelf",
     "Side",
+    "SideDrill",
     "Slopes",
+    "Status",
     "Surface",
+    "SurfaceFolder",
+    "SurfacePath",
     "Thickness",
     "Trace",
+    "TraceRefusal",
     "Version",
     "Weights",
+    "XStatus",
     "as_field",
+    "check",
     "compose",
+    "drills",
+    "drills_for",
+    "for_device",
+    "for_version",
+    "is_complete",
+    "label_lists",
+    "labels_for",
+    "mandatory",
+    "marks",
+    "offers",
     "parse_version",
+    "preset",
     "read",
+    "side_drills",
     "standard_labels",
+    "status_meaning",
+    "status_of",
+    "status_record",
+    "surface_folders",
+    "surface_paths",
     "version_text",
+    "wanted_labels",
     "write",
+    "xstatuses",
 ]

@@ -1,7 +1,7 @@
 """An OMA file or the records of a packet. A document never changes: each edit gives a new one."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -21,7 +21,7 @@ from fbc.oma.files.fields import (
 )
 from fbc.oma.files.labels import LabelTable, label_key, standard_labels
 from fbc.oma.files.matrices import Deviations, PowerMap, Surface, Weights
-from fbc.oma.files.radial import Crib, Radial, Sag, Shelf, Thickness, Trace
+from fbc.oma.files.radial import Crib, Sag, Shelf, Thickness, Trace
 from fbc.oma.files.records import (
     MISSING_RECORD,
     SIDES,
@@ -42,7 +42,7 @@ JOB_KINDS = ("FIL", "FRM", "LDS", "LMS", "BRS", "BAS", "INF", "SDF", "SDL", "PMF
 FILE_KINDS = (*JOB_KINDS, "LDI", "LMI")
 
 _Kind = TypeVar("_Kind", Trace, Sag, Crib, Thickness, Shelf, Surface, PowerMap, Weights, Deviations)
-_Shape = TypeVar("_Shape", bound=Radial)
+_Read = TypeVar("_Read")
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,11 @@ class Document:
         """Of a record that stands twice, the last."""
         records = self._by_key.get(label_key(label))
         return records[-1] if records else None
+
+    def each(self, label: str, reader: Callable[[Record], _Read]) -> tuple[_Read, ...]:
+        """Every record of a plural label as `reader` makes it, without those that are only `?` or empty."""
+        with self.naming_file():
+            return tuple(reader(record) for record in self.all(label) if not record.says_nothing)
 
     @property
     def kind(self) -> str | None:
@@ -204,7 +209,8 @@ class Document:
 
     def trace(self, side: Side) -> Trace | None:
         """That eye's trace, else the other eye's mirrored."""
-        return _for_side(self.traces, side)
+        own = [trace for trace in self.traces if trace.side == side]
+        return (own or self.traces)[-1].for_side(side) if self.traces else None
 
     @cached_property
     def cribs(self) -> tuple[Crib, ...]:
@@ -288,8 +294,3 @@ class Document:
     def select(self, labels: Iterable[str], *, unknown: bool = True) -> list[Item]:
         """What a label list asks for, in its order and spelling, with `?` for what is not here (5.1.4)."""
         return editing.selected(self.items, labels, self.labels, unknown)
-
-
-def _for_side(shapes: tuple[_Shape, ...], side: Side) -> _Shape | None:
-    own = [shape for shape in shapes if shape.side == side]
-    return (own or shapes)[-1].for_side(side) if shapes else None

@@ -51,7 +51,7 @@ def merged(items: Sequence[Item], other: Sequence[Item], labels: LabelTable, sid
             arriving += [item] if side is None or item.side == side or item.block else []
         elif key in _HISTORY:
             appended += [] if item in present else [item]
-        elif key in ROW_LABELS or (key and before and _says_nothing(item)):
+        elif key in ROW_LABELS or (key and before and item.says_nothing):
             continue
         elif label and label.chiral != "no":
             arriving.append(_by_eye(before if isinstance(before, Record) else None, item, label, side))
@@ -91,10 +91,6 @@ def _family(item: Item) -> str:
         return "PROCBLK"
     key = key_of(item)
     return _BELONGS_TO.get(key, key)
-
-
-def _says_nothing(record: Record) -> bool:
-    return all(text in ("", "?") for text in record.fields)
 
 
 def _by_eye(before: Record | None, record: Record, label: Label, only: Side | None) -> Record:

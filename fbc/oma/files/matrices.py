@@ -11,11 +11,11 @@ from fbc.oma.files.records import (
     OUT_OF_RANGE,
     UNSUPPORTED_FORMAT,
     Dataset,
-    FieldValue,
     Item,
     Record,
     Rows,
     Side,
+    trimmed,
 )
 
 
@@ -121,7 +121,7 @@ class PowerMap(Matrix):
 
     def entries(self, decimals: int = 4) -> list[Item]:
         kinds, size = (self.power, self.quantity, self.origin), (float(self.height), float(self.width))
-        optional = _trimmed(self.index, self.method or None, 1 if self.design_positioned else None)
+        optional = trimmed(self.index, self.method or None, 1 if self.design_positioned else None)
         header = Record.of("PMFMT", 1, self.side, *kinds, *self._counts(), *size, *optional)
         return [Dataset(header, (write_grid("PP", self.values, decimals),))]
 
@@ -188,7 +188,7 @@ class Deviations:
             Record.of(
                 "DD",
                 *(each.id, each.power, each.name, each.verdict),
-                *_trimmed(each.value, each.tolerance, None if each.displayed else 0),
+                *trimmed(each.value, each.tolerance, None if each.displayed else 0),
             ).value
             for each in self.values
         ]
@@ -202,10 +202,6 @@ MATRIX_KINDS: dict[str, type[Surface | PowerMap | Weights | Deviations]] = {
     "WMFMT": Weights,
     "DDFMT": Deviations,
 }
-
-
-def _trimmed(*fields: FieldValue) -> tuple[FieldValue, ...]:
-    return _trimmed(*fields[:-1]) if fields and fields[-1] is None else fields
 
 
 def _of_format_1(dataset: Dataset) -> Record:

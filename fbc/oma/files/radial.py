@@ -94,7 +94,7 @@ class Radial:
     def degrees(self) -> Floats:
         if self.angles is None:
             return np.linspace(0, 360, len(self.radii), endpoint=False)
-        return np.array(self.angles, dtype=np.float64) / 100.0
+        return cast(Floats, np.array(self.angles) / 100)
 
     def points(self) -> tuple[Floats, Floats]:
         """x to the right and y upward."""

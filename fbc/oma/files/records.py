@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
 from fbc.errors import InputError
@@ -82,6 +82,11 @@ def field_text(value: FieldValue) -> str:
     return text[:-4] + text[-4:].rstrip("0")
 
 
+def trimmed(*fields: FieldValue) -> tuple[FieldValue, ...]:
+    """Without the empty fields at the end (5.1)."""
+    return trimmed(*fields[:-1]) if fields and fields[-1] is None else fields
+
+
 @dataclass(frozen=True, slots=True)
 class Record:
     label: str
@@ -121,6 +126,10 @@ class Record:
     @property
     def text(self) -> str:
         return self.raw or f"{self.block}{'!' if self.block else ''}{self.label}={self.value}{EOL}"
+
+    @property
+    def says_nothing(self) -> bool:
+        return all(text in ("", "?") for text in self.fields)
 
     def field_at(self, index: int) -> str | None:
         """A field by its place, from 0. None if it is absent, empty or unknown."""
@@ -184,6 +193,10 @@ class Rows:
         for offset, row in enumerate(lines(self.text)):
             if row.startswith(self.lead):
                 yield self.line and self.line + offset, row[len(self.lead) :]
+
+    def in_block(self, block: str) -> "Rows":
+        """The same rows with CRLF and a plain lead, in that PROCBLK or in none."""
+        return replace(Rows.of(self.label, [value for _, value in self.numbered()], block), line=self.line)
 
     def records(self) -> list[Record]:
         return [Record(self.label, value, self.block, line) for line, value in self.numbered()]

@@ -64,7 +64,7 @@ def _strict_items(document: Document, version: Version) -> Iterator[Item]:
         if isinstance(item, Dataset):
             yield _strict_dataset(document, item, in_file)
         elif isinstance(item, Rows):
-            yield _with_crlf(item)
+            yield item.in_block(item.block)
         elif isinstance(item, Line):
             yield from (Line(text + EOL) for text in lines(item.text) if text.strip(" \t\0"))
         elif key_of(item) not in dropped:
@@ -110,7 +110,7 @@ def _strict_dataset(document: Document, dataset: Dataset, in_file: bool) -> Data
     header = _strict_record(document, dataset.header, document.labels.get(dataset.key), CURRENT)
     radial = dataset.key in RADIAL_KINDS
     if dataset.key not in ROW_LABELS or dataset.format not in (FORMATS if radial else (1,)):
-        return Dataset(header, tuple(map(_with_crlf, dataset.runs)))
+        return Dataset(header, tuple(run.in_block(run.block) for run in dataset.runs))
     format = 1 if in_file or dataset.format not in BINARY_FORMATS else dataset.format
     if format == dataset.format and all(run.line is None for run in dataset.runs):
         return Dataset(header, dataset.runs)
@@ -133,10 +133,6 @@ def _strict_matrix(dataset: Dataset, label: str) -> Rows:
     else:
         rows = [re.sub(r'[ \t\xa0"]', "", row).rstrip(";").replace(",", ".") for row in rows]
     return Rows.of(label, [";".join(rows)] if label.startswith("DZ") else rows, dataset.block)
-
-
-def _with_crlf(run: Rows) -> Rows:
-    return Rows.of(run.label, [value for _, value in run.numbered()], run.block)
 
 
 def _encoded(entry: Entry, encoding: str) -> bytes:
