@@ -7,7 +7,8 @@ import time
 from collections.abc import Iterator
 from typing import Protocol
 
-from fbc.errors import Outage, SettingsError
+from fbc.errors import Outage
+from fbc.extras import require_extra
 from fbc.links.places import Address, Line, tcp_address
 
 CONNECT_TIMEOUT = 10.0
@@ -163,12 +164,7 @@ class SerialWire:
 def require_serial(port: str) -> None:
     """Refuse a port that needs pyserial when that is not installed."""
     if tcp_address(port) is None:
-        try:
-            import serial  # noqa: F401
-        except ImportError:
-            raise SettingsError(
-                f"the port {port} needs pyserial", mend='Install it: pip install "fbc-watcher[serial]"'
-            ) from None
+        require_extra("serial", f"the port {port}")
 
 
 def open_wire(port: str, line: Line, tick: float, timeout: float = CONNECT_TIMEOUT) -> Wire:

@@ -205,7 +205,7 @@ def test_only_tcp_works_without_pyserial(monkeypatch, owner):
     monkeypatch.setitem(sys.modules, "serial", None)
     with TcpEnd() as far:
         assert probe(far.port).endswith("opens")
-    with pytest.raises(SettingsError, match=r"fbc-watcher\[serial\]"):
+    with pytest.raises(SettingsError, match='needs the extra "serial"'):
         Dialler("COM3", owner, owner.post)
 
 
