@@ -1,0 +1,76 @@
+"""One eye's view of a request. A bad value becomes a remark and reads as not given."""
+
+from fbc.oma import files
+from fbc.oma.files import Document, RecordError
+from fbc.oma.files.records import to_number
+from fbc.oma.optics.outline import Point
+from fbc.oma.optics.ranges import RANGES, UNKNOWN
+from fbc.oma.optics.remarks import Code, Remarks
+from fbc.text import printable
+
+_NO = ("", "N", "NO", "NONE", "FALSE")
+
+
+class Side:
+    def __init__(self, request: Document, eye: files.Side) -> None:
+        self.request = request
+        self.eye = eye
+        self.remarks = Remarks(eye)
+        self.nasal = 1 if eye == "R" else -1
+        """The sign of x towards the nose, as seen from the front."""
+
+    def text(self, label: str) -> str:
+        return self.request.text(label, self.eye) or ""
+
+    def quote(self, label: str) -> str:
+        return printable(self.text(label), 24)
+
+    def is_set(self, label: str) -> bool:
+        """Whether it says anything but no, zero or unknown."""
+        text = self.text(label)
+        return text.upper() not in _NO and to_number(text) not in (0, UNKNOWN)
+
+    def number(self, label: str) -> float | None:
+        limits = RANGES[label]
+        try:
+            value = self.request.number(label, self.eye)
+        except RecordError as error:
+            self.fault(error)
+            return None
+        if value is None or value == UNKNOWN or (value == 0 and limits.zero_is_unknown):
+            return None
+        if not limits.low <= value <= limits.high:
+            text = f"{label} {self.quote(label)} is outside {limits.low:g} to {limits.high:g}"
+            self.remarks.add(Code.OUT_OF_RANGE, label, text)
+            return None
+        return value
+
+    def require(self, label: str) -> float:
+        """After a gap this gives 0, so that reading can go on to the other faults."""
+        value = self.number(label)
+        if value is None:
+            self.lacks(label)
+        return value or 0.0
+
+    def lacks(self, label: str) -> None:
+        if any(remark.fatal and remark.label == label for remark in self.remarks.all):
+            return
+        if self.text(label):
+            text = f"{label} {self.quote(label)} stands for unknown, but the value is needed"
+            self.remarks.add(Code.OUT_OF_RANGE, label, text)
+        else:
+            self.remarks.add(Code.MISSING, label, f"{label} is not given, but is needed")
+
+    def fault(self, error: RecordError) -> None:
+        code = Code(error.status) if error.status in (Code.MISSING, Code.OUT_OF_RANGE) else Code.FORMAT
+        self.remarks.add(code, error.label, f"{error.message}. {error.mend}" if error.mend else error.message)
+
+    def offset(self, name: str) -> Point:
+        """A pair of IN and UP records as x and y."""
+        return self.nasal * (self.number(name + "IN") or 0.0), self.number(name + "UP") or 0.0
+
+    def foreign_labels(self) -> list[str]:
+        """Labels that are neither the standard's nor marked as a vendor's own by an underscore."""
+        keys = dict.fromkeys(record.key for record in self.request.records)
+        known = files.standard_labels()
+        return [key for key in keys if not key.startswith("_") and key not in known]
