@@ -52,6 +52,10 @@ class Station(Generic[_S]):
     """
 
     settings_type: ClassVar[type[StationSettings]]
+    runs_last: ClassVar[bool] = False
+    """It passes on what other stations make, so `fbc run --once` starts it when they have ended."""
+    runs_last: ClassVar[bool] = False
+    """With `--once` it starts when the others have finished, since it passes on what they bring."""
 
     def __init__(self, name: str, settings: _S, context: Context, health: Health) -> None:
         self.name = name
@@ -79,7 +83,7 @@ class Station(Generic[_S]):
         return retrying or any(has_work() for has_work in self.pending)
 
     def diagnose(self) -> Iterable[Finding]:
-        """For `fbc doctor`, which tries the folders itself. Called without `start`; a service may be running."""
+        """For `fbc doctor`, which tries the folders itself. Called without `start`, beside a service."""
         return ()
 
     def close(self) -> None:

@@ -41,7 +41,11 @@ class Service:
             self.context.protected += _own_files(config)
             for warning in config.warnings:
                 _log.warning("%s", warning.at(str(config.path)))
-            self._start(config.stations)
+            self._start(
+                name
+                for name, station in config.stations.items()
+                if not (self._once and station_type(station.role).runs_last)
+            )
             self._held = held.pop_all()
         count = len(self.runners)
         _log.info("fbc %s is running %d station%s of %s", __version__, count, "s" * (count != 1), config.path)
@@ -52,10 +56,13 @@ class Service:
             self._stop(list(self.runners))
         _log.info("stopped")
 
-    @property
-    def finished(self) -> bool:
-        """With `once`: all that was waiting is handled."""
-        return all(runner.finished for runner in self.runners.values())
+    def finish(self) -> bool:
+        """With `once`, to be called until it is true: all that was waiting is handled."""
+        if not all(runner.finished for runner in self.runners.values()):
+            return False
+        last = [name for name in self.config.stations if name not in self.runners]
+        self._start(last)
+        return not last
 
     def _start(self, names: Iterable[str]) -> None:
         stations = [self.config.stations[name] for name in names]
