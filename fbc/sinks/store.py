@@ -14,6 +14,7 @@ from typing import Any, Self, get_args
 
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
+from fbc.errors import SettingsError
 from fbc.runtime.context import Context
 from fbc.runtime.database import Database
 from fbc.sinks.entries import Alarm, Change, Entry, Gap, Item, Kind, Rows, SetAside, Value
@@ -60,6 +61,13 @@ class Period:
     end: datetime | None = None
     by_machine: bool = False
     """Compare with the machine's time, which has no zone, instead of the receive time."""
+
+    def __post_init__(self) -> None:
+        if self.by_machine and any(time and time.tzinfo for time in (self.start, self.end)):
+            raise SettingsError("a machine's time has no zone", mend="Give the times without one.")
+        if self.start and self.end and _milliseconds(self.start) >= _milliseconds(self.end):
+            message = f"no time lies from {self.start} to {self.end}"
+            raise SettingsError(message, mend="The end is not included, and a date alone is its 00:00.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -314,8 +322,7 @@ def _within(period: Period) -> tuple[str, list[object]]:
     column = "machine_time" if period.by_machine else "received"
     bounds = {test: time for test, time in ((">=", period.start), ("<", period.end)) if time}
     return "".join(f" AND {column} {test} ?" for test in bounds), [
-        time.replace(tzinfo=None).isoformat() if period.by_machine else _milliseconds(time)
-        for time in bounds.values()
+        time.isoformat() if period.by_machine else _milliseconds(time) for time in bounds.values()
     ]
 
 

@@ -6,7 +6,6 @@ import json
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 import threading
@@ -17,18 +16,12 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support.process import require
+from tests.support.process import free_port, listening, require
 
 HOST = "127.0.0.1"
 USERNAME = "fbc"
 PASSWORD = "s3cret 'word'"
 PATIENCE = 30
-
-
-def _free_port():
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        return probe.getsockname()[1]
 
 
 class Server:
@@ -38,7 +31,7 @@ class Server:
 
     def __init__(self, folder):
         self.folder = folder
-        self.port = _free_port()
+        self.port = free_port()
         self.password_file = folder / "password.txt"
         self.password_file.write_text(PASSWORD)
         self._process = None
@@ -129,14 +122,13 @@ class Broker(Server):
         return subprocess.Popen([self._program, "-c", self.folder / "mosquitto.conf"], **streams)
 
     def _answers(self):
-        with socket.socket() as probe:
-            return probe.connect_ex((HOST, self.port)) == 0
+        return listening(self.port)
 
     @property
     def settings(self):
         keys = {"ROLE": "sink", "SINK": "mqtt", "HOST": HOST, "PORT": self.port}
         if self.secure:
-            keys |= {"TLS": "yes", "CA_FILE": self.certificate}
+            keys |= {"TLS": "yes", "CAFILE": self.certificate}
             keys |= {"USERNAME": USERNAME, "PASSWORD_FILE": self.password_file}
         return keys
 
