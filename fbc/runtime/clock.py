@@ -27,8 +27,8 @@ class Clock(Protocol):
     def time(self) -> float:
         """Seconds since 1970."""
 
-    def now(self) -> datetime:
-        """The local time, with its offset."""
+    def now(self, ago: float = 0.0) -> datetime:
+        """The local time, with its offset; or what it was `ago` seconds back, perhaps at another offset."""
 
     def call_at(self, deadline: float, wake: Callable[[], None]) -> None:
         """Call `wake` on the clock's thread once `monotonic()` has reached `deadline`."""
@@ -53,6 +53,7 @@ class SystemClock:
             timezone=UTC,
         )
         self._closed = threading.Event()
+        self._offset = time.time() - time.monotonic()
         self._scheduler.start()
         threading.Thread(target=self._notice_steps, name="fbc-clock", daemon=True).start()
 
@@ -62,8 +63,8 @@ class SystemClock:
     def time(self) -> float:
         return time.time()
 
-    def now(self) -> datetime:
-        return datetime.now().astimezone()
+    def now(self, ago: float = 0.0) -> datetime:
+        return datetime.fromtimestamp(time.time() - ago, UTC).astimezone()
 
     def call_at(self, deadline: float, wake: Callable[[], None]) -> None:
         if not self._closed.is_set():
@@ -84,12 +85,11 @@ class SystemClock:
         wake()
 
     def _notice_steps(self) -> None:
-        offset = time.time() - time.monotonic()
         while not self._closed.wait(1.0):
-            before, offset = offset, time.time() - time.monotonic()
-            if abs(offset - before) > _STEP:
+            before, self._offset = self._offset, time.time() - time.monotonic()
+            if abs(self._offset - before) > _STEP:
                 _log.warning(
-                    "the computer's clock was moved by %+.0f s; timers keep their pace", offset - before
+                    "the computer's clock was moved by %+.0f s; timers keep their pace", self._offset - before
                 )
                 for job in self._scheduler.get_jobs():
                     self.call_at(*job.args)
