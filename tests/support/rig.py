@@ -34,8 +34,8 @@ class DrivenClock:
     def time(self):
         return self._epoch + self._elapsed
 
-    def now(self):
-        return datetime.fromtimestamp(self.time(), self.zone)
+    def now(self, ago=0.0):
+        return datetime.fromtimestamp(self.time() - ago, self.zone)
 
     def call_at(self, deadline, wake):
         heapq.heappush(self._alarms, (deadline, next(self._order), wake))
