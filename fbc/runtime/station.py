@@ -152,6 +152,10 @@ class Station(Generic[_S]):
             self._retries[key] = _Retry(action)
             self._attempt(key)
 
+    def is_retrying(self, key: str) -> bool:
+        """Whether the action of `key` has failed, and not yet come to its end since."""
+        return key in self._retries and self._retries[key].attempts > 0
+
     def _attempt(self, key: str) -> None:
         retry = self._retries[key]
         retry.waiting = retry.again = False
