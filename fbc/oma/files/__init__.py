@@ -13,6 +13,7 @@ from fbc.oma.files.initialization import (
     surface_folders,
     wanted_labels,
 )
+from fbc.oma.files.interchange import from_json, to_json
 from fbc.oma.files.labels import Label, LabelTable, standard_labels
 from fbc.oma.files.marking import Mark, marks
 from fbc.oma.files.matrices import Deviation, Deviations, PowerMap, Slopes, Surface, Weights
@@ -21,6 +22,7 @@ from fbc.oma.files.presets import PRESETS, REQUEST_TYPES, mandatory, preset
 from fbc.oma.files.radial import Box, Crib, Radial, Sag, Shelf, Thickness, Trace
 from fbc.oma.files.reader import MAX_BYTES, read
 from fbc.oma.files.records import SIDES, Content, Dataset, Gap, Item, Record, RecordError, Side, as_field
+from fbc.oma.files.reshaping import reshaped
 from fbc.oma.files.status import (
     Notice,
     Status,
@@ -84,6 +86,7 @@ __all__ = [
     "drills_for",
     "for_device",
     "for_version",
+    "from_json",
     "is_complete",
     "label_lists",
     "labels_for",
@@ -93,6 +96,7 @@ __all__ = [
     "parse_version",
     "preset",
     "read",
+    "reshaped",
     "side_drills",
     "standard_labels",
     "status_meaning",
@@ -100,6 +104,7 @@ __all__ = [
     "status_record",
     "surface_folders",
     "surface_paths",
+    "to_json",
     "version_text",
     "wanted_labels",
     "write",

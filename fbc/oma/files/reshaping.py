@@ -1,0 +1,26 @@
+"""A job's traces with another number of points, or for other eyes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from fbc.oma.files.document import Document
+from fbc.oma.files.radial import Trace
+from fbc.oma.files.records import MISSING_RECORD, RecordError, Side
+
+
+def reshaped(document: Document, *, points: int | None = None, sides: Sequence[Side] = ()) -> Document:
+    """A side that was not traced is mirrored from the other. No other record changes."""
+    if not document.traces:
+        raise RecordError("TRCFMT", "it holds no trace", status=MISSING_RECORD, file=document.file)
+    wanted = sides or dict.fromkeys(trace.side for trace in document.traces)
+    traces = [trace for side in wanted if (trace := document.trace(side))]
+    with document.naming_file():
+        return document.put(*(trace if points is None else _resampled(trace, points) for trace in traces))
+
+
+def _resampled(trace: Trace, points: int) -> Trace:
+    """Sag that had a value for each radius still has; sag with a count of its own keeps it."""
+    in_step = trace.sag and len(trace.sag.radii) == len(trace.radii)
+    return replace(
+        trace.resampled(points), sag=trace.sag.resampled(points) if trace.sag and in_step else trace.sag
+    )
