@@ -187,7 +187,7 @@ class LocalShare(Share):
                 real = os.path.join(folder, other)
                 self._stay_inside(real, path)
             else:
-                if stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", 0):
+                if stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", False):
                     self._stay_inside(real, path)
         return real
 

@@ -127,7 +127,7 @@ class SmbShare(Share):
             opening, renamed, _ = self._line().call(*messages, smb.close())
             self._check(opening, old)
             if not (may_make_folder and renamed.status in _ABSENT and self._make_parent(new)):
-                return self._check_renamed(renamed, new)
+                return self._check_renamed(renamed, new, replace)
         return None
 
     def remove(self, path: str, *, only_if: bytes | None = None) -> bool:
@@ -181,7 +181,7 @@ class SmbShare(Share):
         line = self._line()
         handle = self._fill(line, via, data, _WRITE | _DELETE, CreateDisposition.FILE_OVERWRITE_IF)
         renamed, _ = line.call(smb.rename(self._name(path), replace, handle), smb.close(handle))
-        self._check_renamed(renamed, path)
+        self._check_renamed(renamed, path, replace)
 
     def _line(self) -> Line:
         if self._closed:
@@ -300,9 +300,10 @@ class SmbShare(Share):
         self.make_folder("/".join(parent))
         return bool(parent)
 
-    def _check_renamed(self, answer: Answer, path: str) -> None:
+    def _check_renamed(self, answer: Answer, path: str, replace: bool) -> None:
         # A target that is open elsewhere gives the same status as missing rights.
-        if answer.status == NtStatus.STATUS_ACCESS_DENIED and (target := self.stat(path)):
+        refused = (NtStatus.STATUS_ACCESS_DENIED, NtStatus.STATUS_OBJECT_NAME_COLLISION)
+        if replace and answer.status in refused and (target := self.stat(path)):
             if target.is_folder:
                 raise Denied(f"{self.where(path)} is a folder, not a file")
             raise Held(f"{self.where(path)} is held open by another program, or may not be replaced")

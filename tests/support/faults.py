@@ -121,9 +121,11 @@ _faults_by_folder = {}
 @contextlib.contextmanager
 def _transaction(database):
     faults = _faults_by_folder.get(database.path.parent)
-    with faults.operation(f"commit {database.path.name}", StateError) if faults else contextlib.nullcontext():
-        with _TRANSACTION(database) as connection:
-            yield connection
+    around = (
+        faults.operation(f"commit {database.path.name}", StateError) if faults else contextlib.nullcontext()
+    )
+    with around, _TRANSACTION(database) as connection:
+        yield connection
 
 
 def fail_databases(state_path, faults):
