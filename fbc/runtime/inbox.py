@@ -12,6 +12,8 @@ from fbc.runtime.station import Station
 from fbc.runtime.watching import FolderWatcher
 from fbc.shares.share import Change, Held, Missing, Outside, Share, TooLarge
 
+_FIRST_PROBE, _MOST_PROBES = 0.002, 9
+
 
 @dataclass(frozen=True, slots=True)
 class Arrival:
@@ -38,6 +40,7 @@ class _Known:
     timer: Timer | None = None
     in_pieces: bool = False
     kept: bool = False
+    probes: int = 0
 
 
 def _look_of(arrival: Arrival) -> tuple[int, int, int]:
@@ -136,6 +139,8 @@ class Inbox:
             if settled:
                 raise
             self._settle(name, known, self._station.settings.settle)
+            if probing:
+                self._probe_again(name, known)
             return
         except Outside as error:
             if not known.kept:
@@ -164,6 +169,17 @@ class Inbox:
         # A writer that closed the file half written will open it again, perhaps after a whole command.
         known.in_pieces = known.in_pieces or not (self._complete and self._complete(arrival.data))
         return not known.in_pieces
+
+    def _probe_again(self, name: str, known: _Known) -> None:
+        """No event will say when the writer has closed the file."""
+
+        def probe() -> None:
+            if self._known.get(name) is known:
+                self._changed(Change.WRITTEN, name)
+
+        if known.probes < _MOST_PROBES:
+            self._station.after(_FIRST_PROBE * 2**known.probes, probe)
+            known.probes += 1
 
     def _fetch(self, name: str, closed: bool) -> Arrival:
         path = f"{self._folder}/{name}" if self._folder else name

@@ -46,7 +46,7 @@ class StateLock:
             time.sleep(0.05)
         self.close()
         raise StateInUse(
-            f"another fbc is running with STATEPATH {state_path}. Stop it, or give this one its own STATEPATH."
+            f"another fbc is running with STATEPATH {state_path}. Stop it, or give this one its own."
         )
 
     def close(self) -> None:

@@ -23,6 +23,7 @@ class Mailbox:
     """Any thread may post. Timers belong to the thread that handles the events."""
 
     def __init__(self, clock: Clock) -> None:
+        self.handling_since: float | None = None
         self._clock = clock
         self._events: queue.SimpleQueue[Action] = queue.SimpleQueue()
         self._timers: list[tuple[float, int, Timer]] = []
@@ -46,7 +47,9 @@ class Mailbox:
             action = self._events.get(wait)
         except queue.Empty:
             return False
+        self.handling_since = self._clock.monotonic()
         action()
+        self.handling_since = None
         return True
 
     def _set_alarm(self) -> None:

@@ -46,6 +46,11 @@ class Runner:
         self._thread.join(timeout)
         return not self._thread.is_alive()
 
+    def stuck_for(self) -> float:
+        """How long it has been at the event in hand."""
+        since = self._mailbox.handling_since
+        return 0.0 if since is None else self._context.clock.monotonic() - since
+
     def step(self, *, wait: bool) -> bool:
         """Handle one event. False if there was none."""
         if self.finished:

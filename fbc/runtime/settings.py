@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -27,6 +27,8 @@ from fbc.errors import Outage
 from fbc.shares.location import LocalFolder, Location, Login, SmbFolder, local_path, parse_location
 from fbc.text import DEFAULT_ENCODING, decode, lines
 
+_S = TypeVar("_S", bound="Settings")
+
 KIB, MIB = 1024, 1024 * 1024
 _SIZES = {"": 1, "B": 1, "K": KIB, "M": MIB, "G": KIB * MIB}
 _DURATIONS = {"": 1, "ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
@@ -38,6 +40,12 @@ class NoPassword(Outage):
 
 def _base(info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("base", "."))
+
+
+def other_section(name: str, model: type[_S], info: ValidationInfo) -> _S | None:
+    """For a validator: the section without a ROLE that a value names, or None if there is none."""
+    read = (info.context or {}).get("section")
+    return read(name, model) if read else None
 
 
 def _folder(value: Any, info: ValidationInfo) -> Location:
@@ -129,6 +137,8 @@ class FolderUse:
     """A second station of this role on the folder would be a mistake."""
     made: bool = False
     """The station makes it, if it lies beside the INI. One that the other side writes to is never made."""
+    login: Login | None = None
+    """If it is not the station's own."""
 
 
 class Settings(BaseModel):
