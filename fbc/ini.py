@@ -22,6 +22,8 @@ class Entry:
     value: str
     line: int
     column: int
+    continued: int | None = None
+    """The first line that continues the value."""
 
 
 @dataclass(slots=True)
@@ -59,7 +61,8 @@ def read_ini(text: str) -> tuple[list[Section], list[Problem]]:
         elif entry := _ENTRY.fullmatch(line):
             section.entries.append(Entry(entry[1].upper(), _value(entry[2]), number, column))
         elif section.entries and (column > 1 or "=>" in line or section.entries[-1].value.endswith(",")):
-            section.entries[-1].value = f"{section.entries[-1].value}\n{_value(line)}".strip()
+            last = section.entries[-1]
+            last.value, last.continued = f"{last.value}\n{_value(line)}".strip(), last.continued or number
         else:
             mend = "Write KEY=value, indent it to continue the line above, or start it with //."
             problems.append(Problem("error", f"[{section.name}]: this line has no key", number, column, mend))

@@ -12,7 +12,7 @@ import typer
 from fbc import __version__
 from fbc.errors import FbcError
 
-COMMANDS = "demo init run check show ask export submit convert plot status doctor service".split()  # noqa: SIM905
+COMMANDS = "demo init run check show ask export submit convert plot status doctor service reload".split()  # noqa: SIM905
 
 app = typer.Typer(
     help="EUROMAP 63 for injection moulding machines and OMA/DCS for lens labs, on local or SMB folders.",

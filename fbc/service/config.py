@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fbc.errors import InputError, Problem, SettingsError
-from fbc.ini import Section, read_ini
+from fbc.ini import Entry, Section, read_ini
 from fbc.runtime.settings import MIB, StationSettings
 from fbc.service.roles import ROLES, station_type
-from fbc.service.sections import nearest, read_section
+from fbc.service.sections import SectionReader, nearest
 from fbc.service.settings import ServiceSettings
 from fbc.shares.location import LocalFolder
 from fbc.text import decode, printable
@@ -75,17 +75,10 @@ def check_config(data: bytes, path: Path, role: str | None = None) -> tuple[Conf
     except InputError as error:
         return None, [error.problem]
     base = Path(os.path.abspath(path)).parent
-    by_name = {section.name.upper(): section for section in sections}
-    service = read_section(by_name.pop("FBC", Section("FBC", 1)), ServiceSettings, base, problems)
-    listed = _machines(by_name.pop("MACHINES", None), by_name, problems)
-    stations = {}
-    for section in by_name.values():
-        its_role = _role(section, role, section.name.upper() in listed, problems)
-        settings = its_role and read_section(section, station_type(its_role).settings_type, base, problems)
-        if its_role and settings:
-            stations[section.name] = StationConfig(section.name, its_role, settings)
-            if service:
-                problems += _state_apart(section, settings, service)
+    reader = SectionReader(sections, base)
+    service = _service(reader)
+    stations = _stations(reader, role, service)
+    problems = list(dict.fromkeys(problems + reader.problems))
     if not stations and not any(problem.severity == "error" for problem in problems):
         mend = "Give a section a ROLE, or run a MACHINE.INI with --role."
         problems.append(Problem("error", "there is no station", 1, 1, mend))
@@ -114,9 +107,38 @@ def _read(path: Path) -> bytes:
 
 def _limit(start: bytes, path: Path) -> int:
     sections, _ = read_ini(start.replace(b"\0", b"").decode("ascii", "ignore"))
-    section = next((section for section in sections if section.name.upper() == "FBC"), Section("FBC", 1))
-    service = read_section(section, ServiceSettings, path.parent, [])
+    service = _service(SectionReader(sections, path.parent))
     return service.max_ini_size if service else MIB
+
+
+def _service(reader: SectionReader) -> ServiceSettings | None:
+    return reader.read(reader.sections.pop("FBC", Section("FBC", 1)), ServiceSettings)
+
+
+def _stations(
+    reader: SectionReader, role: str | None, service: ServiceSettings | None
+) -> dict[str, StationConfig]:
+    problems = reader.problems
+    listed = _machines(reader.sections.pop("MACHINES", None), reader.sections, problems)
+    stations, idle = {}, []
+    for key, section in reader.sections.items():
+        if entry := section.find("ROLE"):
+            its_role = _role(section, entry, problems)
+        elif role and (key in listed or section.find("SESSIONPATH")):
+            its_role = role
+        else:
+            idle.append(section)
+            continue
+        settings = its_role and reader.read(section, station_type(its_role).settings_type)
+        if its_role and settings:
+            stations[section.name] = StationConfig(section.name, its_role, settings)
+            problems += _state_apart(section, settings, service) if service else []
+    for section in idle:
+        if section.name not in reader.referred:
+            message = f"[{section.name}] has no ROLE, so it is not a station"
+            mend = "Add ROLE=..." + (", or run with --role." if section.name.upper() in listed else "")
+            problems.append(Problem("warning", message, section.line, 1, mend, "no-role"))
+    return stations
 
 
 def _machines(machines: Section | None, sections: Mapping[str, Section], problems: list[Problem]) -> set[str]:
@@ -132,18 +154,10 @@ def _machines(machines: Section | None, sections: Mapping[str, Section], problem
     return listed
 
 
-def _role(section: Section, default: str | None, listed: bool, problems: list[Problem]) -> str | None:
-    entry, *others = [entry for entry in section.entries if entry.key == "ROLE"] or [None]
-    if entry is None:
-        if default and (listed or section.find("SESSIONPATH")):
-            return default
-        message = f"[{section.name}] has no ROLE, so it is not a station"
-        mend = "Add ROLE=..., or run it with --role." if listed else "Add ROLE=... if it should run."
-        problems.append(Problem("warning", message, section.line, 1, mend, "no-role"))
-        return None
+def _role(section: Section, entry: Entry, problems: list[Problem]) -> str | None:
     role = re.sub(r"[_ ]", "-", entry.value.lower())
-    for other in others:
-        if other and other.value.lower() != entry.value.lower():
+    for other in section.entries:
+        if other.key == "ROLE" and other.value.lower() != entry.value.lower():
             message = f"[{section.name}] ROLE has another value on line {entry.line}"
             problems.append(Problem("error", message, other.line, other.column, "A station has one role."))
     if role not in ROLES:

@@ -36,16 +36,42 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     return f"Did you mean {close[0]}?" if close else ""
 
 
-def read_section(section: Section, model: type[_S], base: Path, problems: list[Problem]) -> _S | None:
-    """The settings, or None after adding at least one error to `problems`."""
-    before = len(problems)
-    values, entries = _gather(section, model, problems)
-    try:
-        settings = model.model_validate(values, context={"base": base})
-    except ValidationError as error:
-        problems.extend(dict.fromkeys(_explain(section, entries, detail) for detail in error.errors()))
-        return None
-    return None if any(problem.severity == "error" for problem in problems[before:]) else settings
+class SectionReader:
+    """Reads the sections of one INI, and collects their problems."""
+
+    def __init__(self, sections: Iterable[Section], base: Path) -> None:
+        self.sections = {section.name.upper(): section for section in sections}
+        self.problems: list[Problem] = []
+        self.referred: set[str] = set()
+        """The sections that a value in another one names."""
+        self._context = {"base": base, "section": self._refer}
+        self._reading: list[Section] = []
+
+    def read(self, section: Section, model: type[_S]) -> _S | None:
+        """The settings, or None after noting at least one error."""
+        before = len(self.problems)
+        values, entries = _gather(section, model, self.problems)
+        self._reading.append(section)
+        try:
+            settings = model.model_validate(values, context=self._context)
+        except ValidationError as error:
+            self.problems.extend(_explain(section, entries, detail) for detail in error.errors())
+            return None
+        finally:
+            self._reading.pop()
+        return None if any(problem.severity == "error" for problem in self.problems[before:]) else settings
+
+    def _refer(self, name: str, model: type[_S]) -> _S | None:
+        section = self.sections.get(name.strip().upper())
+        if section is None or section.find("ROLE"):
+            return None
+        if section in self._reading:
+            raise ValueError(f"[{section.name}] leads back to itself")
+        self.referred.add(section.name)
+        settings = self.read(section, model)
+        if settings is None:
+            raise ValueError(f"the section [{section.name}] has an error")
+        return settings
 
 
 def _gather(
@@ -67,6 +93,10 @@ def _gather(
         first = seen.setdefault((name, member), entry)
         if kind is tuple:
             values[name] = f"{values.get(name, '')}\n{entry.value}".strip()
+        elif "\n" in entry.value:
+            message = f"[{section.name}]: this line has no key, and {entry.key} above takes only one line"
+            problems.append(Problem("error", message, entry.continued, 1, "Write KEY=value."))
+            values[name] = entry.value.partition("\n")[0]
         elif first.value != entry.value:
             message = f"[{section.name}] {entry.key} has another value on line {first.line}"
             problems.append(Problem("error", message, entry.line, entry.column, "Keep one of them."))

@@ -1,0 +1,37 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _as_in_the_ini(kind: str) -> Callable[[Any], Any]:
+    def read(value: Any) -> Any:
+        from pydantic import TypeAdapter, ValidationError
+
+        from fbc.runtime import settings
+
+        try:
+            return TypeAdapter(getattr(settings, kind)).validate_python(value)
+        except ValidationError as error:
+            raise typer.BadParameter(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+    return read
+
+
+Encoding = Annotated[
+    str,
+    typer.Option(
+        parser=_as_in_the_ini("Encoding"), metavar="NAME", help="The code page of a file that is not UTF-8."
+    ),
+]
+Limit = Annotated[
+    int, typer.Option(parser=_as_in_the_ini("Size"), metavar="SIZE", help="The largest file that is read.")
+]
+Ini = Annotated[Path, typer.Argument(metavar="INI", help="The file that sets up the stations.")]
+Role = Annotated[str | None, typer.Option(help="The role of sections that name none, as in a MACHINE.INI.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+
+LIMIT = 64 * 1024 * 1024

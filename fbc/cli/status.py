@@ -1,0 +1,45 @@
+"""`fbc status`."""
+
+from collections import Counter
+
+import typer
+
+from fbc.cli import options
+from fbc.cli.output import print_json, print_table
+from fbc.description import Table
+
+
+def command(ini: options.Ini, as_json: options.Json = False, role: options.Role = None) -> None:
+    """Show how each station of the running service is doing, faults first.
+
+    The exit status is 1 if fbc is not running, or a station is failing or offline.
+
+    Example: fbc status plant/fbc.ini
+    """
+    from fbc.service.config import load_config
+    from fbc.service.status import ago, all_well, read_status
+
+    status = read_status(load_config(ini, role))
+    if as_json:
+        print_json(status)
+    else:
+        states = Counter(station["state"] for station in status["stations"])
+        title = "fbc is running: " + ", ".join(f"{count} {state}" for state, count in states.items())
+        if not status["running"]:
+            title = f"fbc is not running. Start it with: fbc run {ini}"
+        elif status["stale"]:
+            title = f"fbc last wrote its status {ago(status['updated'])}: it hangs, or its disk is full."
+        rows = []
+        for station in status["stations"]:
+            error = station["last_error"]
+            if error and not station["faults"]:
+                error = f"({ago(station['last_error_time'])}) {error}"
+            activity = ago(station["last_activity"])
+            rows.append(
+                (station["name"], station["role"], station["state"], activity, station["backlog"], error)
+            )
+        print_table(
+            Table(title, ("Station", "Role", "State", "Last activity", "Backlog", "Last error"), rows)
+        )
+    if not all_well(status):
+        raise typer.Exit(1)

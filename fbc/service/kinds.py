@@ -1,0 +1,94 @@
+"""Tells what kind a file is from its content, and has its package describe it."""
+
+import importlib
+import os
+import re
+from pathlib import Path
+from typing import Protocol, cast
+
+from fbc.description import Description, Table
+from fbc.errors import InputError
+from fbc.ini import read_ini
+from fbc.text import decode
+
+# The first that recognises a file describes it, so the surest tests come first.
+_DESCRIBERS = (
+    "fbc.takubo.describe",
+    "fbc.mode4c.describe",
+    "fbc.euromap63.files.describe_host",
+    "fbc.oma.files.describe",
+    "fbc.euromap63.files.describe_machine",
+)
+_INI_START = re.compile(r"(?:\s*(?://|;|#)[^\r\n]*[\r\n])*\s*\[[^\r\n,\"]*?(\]|[\r\n])")
+_INI_KEY = re.compile(r"(?:^|[\r\n])\s*(ROLE|SESSIONPATH|STATEPATH)\s*=", re.IGNORECASE)
+
+
+class _Describer(Protocol):
+    def recognise(self, data: bytes) -> bool: ...
+    def describe(self, data: bytes, *, file: str, encoding: str) -> Description: ...
+
+
+def describe_file(path: Path, *, encoding: str, limit: int, role: str | None = None) -> Description:
+    """What cannot be read is a description with an error."""
+    try:
+        data = _read(path, limit)
+        if _is_ini(data):
+            return _describe_ini(data, path, role)
+        for module in _DESCRIBERS:
+            describer = cast(_Describer, importlib.import_module(module))
+            if describer.recognise(data):
+                return describer.describe(data, file=str(path), encoding=encoding)
+        if not decode(data, encoding).text.strip():
+            raise InputError("the file is empty", line=1, column=1)
+        raise InputError(
+            "this is no kind of file that fbc reads",
+            line=1,
+            column=1,
+            mend="It reads INI, EUROMAP 63 and OMA files, and captured Takubo and Mode 4C signals.",
+        )
+    except InputError as error:
+        return Description("unknown", [error.problem])
+
+
+def _read(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if max(size, len(data)) > limit:
+        raise InputError(f"the file is larger than {limit:,} bytes", mend="--limit raises that.")
+    return data
+
+
+def _is_ini(data: bytes) -> bool:
+    start = data[:16384].replace(b"\0", b"").decode("ascii", "ignore")
+    return bool(_INI_START.match(start) or _INI_KEY.search(start))
+
+
+def _describe_ini(data: bytes, path: Path, role: str | None) -> Description:
+    from fbc.service.config import check_config
+
+    sections, _ = read_ini(decode(data).text)
+    names = {section.name.upper() for section in sections}
+    if role is None and "MACHINES" in names and not any(section.find("ROLE") for section in sections):
+        role = "responder"  # The standard's own MACHINE.INI, which either side reads.
+    config, problems = check_config(data, path, role)
+    stations = [
+        {
+            "name": station.name,
+            "role": station.role,
+            "folders": {use.key: str(use.location) for use in station.settings.folders()},
+        }
+        for station in (config.stations.values() if config else ())
+    ]
+    rows = [
+        (
+            station.name,
+            station.role,
+            ", ".join(f"{use.key}={use.location}" for use in station.settings.folders()),
+        )
+        for station in (config.stations.values() if config else ())
+    ]
+    table = Table("Stations", ("Station", "Role", "Folders"), rows)
+    return Description("ini", problems, {"stations": stations}, [table] if rows else [])
