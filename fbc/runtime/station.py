@@ -54,8 +54,6 @@ class Station(Generic[_S]):
     settings_type: ClassVar[type[StationSettings]]
     runs_last: ClassVar[bool] = False
     """It passes on what other stations make, so `fbc run --once` starts it when they have ended."""
-    runs_last: ClassVar[bool] = False
-    """With `--once` it starts when the others have finished, since it passes on what they bring."""
 
     def __init__(self, name: str, settings: _S, context: Context, health: Health) -> None:
         self.name = name

@@ -12,6 +12,7 @@ from fbc.shares.share import Change, Share, Watch, matcher
 
 _MOST_NEWS = 10_000
 _REWATCH_SECONDS = 0.2
+_ECHO_SECONDS = 0.25
 
 
 class FolderWatcher:
@@ -46,6 +47,7 @@ class FolderWatcher:
         self._closed = False
         self._lock = threading.Lock()
         self._news: dict[str, Change] = {}
+        self._renamed = ("", 0.0)
         self._timer: Timer | None = None
         # Stations that start together should not all list together ever after.
         self._stagger = 0.5 + zlib.crc32(self._key.encode()) % 1000 / 2000
@@ -90,10 +92,20 @@ class FolderWatcher:
             first = not self._news
             if name and len(self._news) >= _MOST_NEWS:
                 change, name = Change.OVERFLOW, ""
+            now = self._station.clock.monotonic()
+            if change is Change.RENAMED:
+                self._renamed = (name, now)
+            elif change is not Change.GONE and self._echoes_rename(name, now):
+                return
             if name or self._news.get("") is not Change.LOST:
                 self._news[name] = change
         if first:
             self._station.post(self._tell)
+
+    def _echoes_rename(self, name: str, now: float) -> bool:
+        """The renamer's own close shows as a write, and must not hide the rename."""
+        renamed, when = self._renamed
+        return name == renamed and now - when < _ECHO_SECONDS and self._news.get(name) is Change.RENAMED
 
     def _tell(self) -> None:
         with self._lock:

@@ -109,4 +109,5 @@ def winsw_definition(config: Config, *, name: str, user: str | None, role: str |
     if user:
         ElementTree.SubElement(account, "allowservicelogon").text = "true"
     ElementTree.indent(service)
-    return ElementTree.tostring(service, "us-ascii").decode() + "\n"
+    # Character references survive whichever code page a shell saves this in.
+    return ElementTree.tostring(service, "unicode").encode("ascii", "xmlcharrefreplace").decode() + "\n"

@@ -92,7 +92,7 @@ def _shared_folders(config: Config) -> dict[str, list[Finding]]:
     for (role, _), stations in users.items():
         for name, key in stations:
             if others := [f"[{other}]" for other, _ in stations if other != name]:
-                message = f"{', '.join(others)} is a {role} at the same folder, and each would take the other's files"
+                message = f"{', '.join(others)} is another {role} at this folder; both would take its files"
                 findings[name].append(Finding("error", key, message, "Give each station its own folder."))
     return findings
 

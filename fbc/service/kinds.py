@@ -31,7 +31,7 @@ class _Describer(Protocol):
 def describe_file(path: Path, *, encoding: str, limit: int, role: str | None = None) -> Description:
     """What cannot be read is a description with an error."""
     try:
-        data = _read(path, limit)
+        data = read_file(path, limit)
         if _is_ini(data):
             return _describe_ini(data, path, role)
         for module in _DESCRIBERS:
@@ -50,7 +50,7 @@ def describe_file(path: Path, *, encoding: str, limit: int, role: str | None = N
         return Description("unknown", [error.problem])
 
 
-def _read(path: Path, limit: int) -> bytes:
+def read_file(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(limit + 1)

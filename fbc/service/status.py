@@ -83,7 +83,11 @@ def read_status(config: Config) -> dict[str, Any]:
     if not status["running"]:
         for station in status["stations"]:
             station.update(state="stopped", faults=[])
-    nothing = {"last_activity": None, "last_error": None, "last_error_time": None, "faults": [], "backlog": 0}
+    nothing = {
+        **dict.fromkeys(("last_activity", "last_error", "last_error_time")),
+        "faults": [],
+        "backlog": 0,
+    }
     status["stations"] += [
         {"name": station.name, "role": station.role, "state": "stopped", **nothing, "counts": {}}
         for station in config.stations.values()
