@@ -127,6 +127,7 @@ class Procedure:
         self._desk = desk
         self._rules = rules
         self._ledger = Ledger()
+        self._devices: list[int] = []
         self._media: dict[int, Medium] = {}
         self._bit = 0
         self._rejects: Counter[int] = Counter()
@@ -155,15 +156,16 @@ class Procedure:
         self._settle_doubt()
         codes = read_configuration(answer.text)
         self._media = {device: medium for device, code in codes.items() if (medium := device_of(code)[1])}
+        self._devices = list(codes)
         self._desk.configure(codes)
         self._desk.trouble(GENERAL, "")
 
     def _round(self) -> Talk[bool]:
         """One step for each device with work, then a look for input. Says whether anything moved."""
         moved = False
-        for device in sorted(self._media.keys() | {d for d, at in self._ledger.devices.items() if at.owed}):
+        for device in self._devices:
             moved |= yield from self._step(device)
-        engaged = {device for device, at in self._ledger.devices.items() if at.phase != "idle" or at.owed}
+        engaged = [device for device in self._devices if self._at(device) != Progress()]
         inputs = [device for device, medium in self._media.items() if medium.input and device not in engaged]
         # A station poll would keep giving the read of an engaged device, and hide the others.
         heard = False
@@ -184,14 +186,14 @@ class Procedure:
             if accepted and at.owed == "E3":
                 self._rejects[device] = 1  # The next cards are due: look again soon.
             return accepted and at.owed != "NONE"
+        if device not in self._media or not self._media[device].output:
+            return False
         if at.phase == "done":
             self._desk.remove(device)
             self._save(device, Progress())
             return True
         if at.phase == "release":
             return (yield from self._write(device, replace(at, phase="done"), ECode.E1))
-        if not self._media[device].output:
-            return False
         spooled = self._desk.spooled(device, claim=at.phase == "idle")
         if spooled is None:
             if at.phase != "idle":
@@ -270,7 +272,9 @@ class Procedure:
         arrival, owed = None, ECode.E1
         if medium is Medium.READER:
             arrival = Arrival(read.device, read_cards(read.text), last=read.code is ECode.E1)
-            owed = ECode.NONE if read.code is ECode.E2 else read.code
+            # Without cards there is no cause to read on at once: the status says when there is.
+            flowing = read.code is ECode.E1 or (read.code is ECode.E3 and read.text)
+            owed = read.code if flowing else ECode.NONE
             stopped = read.code is ECode.E2 and (bool(read.text) or read.device in self._in_deck)
             if stopped or read.code is not ECode.E2:
                 self._desk.trouble(read.device, "it stopped in a deck, and needs its operator" * stopped)
@@ -279,7 +283,7 @@ class Procedure:
             arrival = Arrival(read.device, read_typed(read.text), last=True)
         phase: Literal["idle", "alert"] = "idle" if at.phase == "idle" else "alert"
         self._save(read.device, replace(at, phase=phase, owed=owed.name), arrival)
-        return read.code is not ECode.E2
+        return owed is not ECode.NONE
 
     def _start_reader(self, device: int) -> Talk[bool]:
         if self._rejects[device]:

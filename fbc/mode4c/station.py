@@ -50,7 +50,8 @@ class Mode4c(Station[Mode4cSettings]):
             self._line[0].write(write_message(Message(address, GENERAL, Kind.DISCONNECT)))
 
     def opened(self, connection: Connection) -> None:
-        self.health.heal(_LINK)
+        # A device server that is engaged accepts and hangs up, which is no recovery.
+        self.after(1, lambda: self.health.heal(_LINK) if self._line else None)
         control = Control(self._desks, self._rules, self.settings.timeout, self.settings.line.seconds)
         self._line = (connection, control)
         self._tick()

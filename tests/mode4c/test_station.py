@@ -1,5 +1,6 @@
 import contextlib
 import random
+import shutil
 
 import pytest
 
@@ -16,6 +17,7 @@ from fbc.mode4c import (
     Terminal,
     write_message,
 )
+from fbc.mode4c.codes import Status
 from fbc.mode4c.station import Mode4c
 from tests.support.cables import far_end
 from tests.support.faults import MODES
@@ -259,6 +261,30 @@ def test_a_line_that_is_cut_after_a_write_neither_drops_nor_repeats_it(rig, site
     site.line.connect()
     rig.advance_until(lambda: not files(rig))
     assert site.printer.paper == listing(100)
+
+
+def test_a_device_folder_that_is_deleted_comes_back(rig, site):
+    rig.start(ini()).advance(2)
+    shutil.rmtree(rig.folder / "spool/a")
+    rig.advance(10)
+    drop(rig, "a/printer/one.txt", "one\n")
+    site.reader.load("CARD")
+    rig.advance(20)
+    assert (site.printer.paper, texts(rig, "a"), faults(rig)) == ("one\n", ["CARD\n"], "")
+
+
+def test_a_reader_that_is_ready_without_cards_does_not_fill_the_line(rig, monkeypatch):
+    class Eager(CardReader):
+        def status(self):
+            return super().status() | Status.READY
+
+        def write(self, message):
+            self.read = (b"", ECode.E3) if message.code is ECode.E3 else None
+
+    line = DirectLine(monkeypatch, Terminal("a", [Eager()]))
+    rig.start(ini()).advance(10)
+    assert 10 < len(line.sent) < 70
+    assert not files(rig)
 
 
 def test_a_network_disconnect_hangs_up(rig, site):

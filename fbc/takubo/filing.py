@@ -1,0 +1,144 @@
+"""Which job a trace goes into, and which one a machine is given."""
+
+import contextlib
+import hashlib
+from dataclasses import replace
+
+from fbc.errors import InputError, Outage
+from fbc.oma.files import Document
+from fbc.oma.jobs import EXTENSION, JobFolder
+from fbc.runtime.station import Station
+from fbc.shares.share import Missing, temporary
+from fbc.takubo.records import remarks, with_trace
+from fbc.takubo.settings import TakuboSettings
+from fbc.takubo.shapes import traces_of
+from fbc.takubo.signals import Machine, Signal, read_signals, spoken, write_signal
+from fbc.text import EOL, decode, printable
+
+LAST_TRACED = "TAKUBO.TXT"
+"""Names the job that was traced last, for the stations at the other cables."""
+
+# Journal keys: `last` tells the tracer's present trace, and each `trace <number>` is one yet to be filed.
+_LAST, _TRACE = "last", "trace "
+_LONGEST_NAME = 1024
+_MOST_TAKEN = 1000
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]
+
+
+class Filing:
+    """Any method may raise Outage, and can then be repeated."""
+
+    def __init__(self, station: Station[TakuboSettings]) -> None:
+        self._station = station
+        self._settings = station.settings
+        self._jobs = JobFolder(station, station.settings.job_path)
+        self._swept = False
+
+    def keep(self, signal: Signal, *, pulled: bool) -> None:
+        """Put a trace in the journal. A tracer gives the same one at every pull, and that counts once."""
+        journal, data = self._station.journal, write_signal(signal)
+        last = journal.get(_LAST, {"number": 0})
+        whole, outline = _digest(data), _digest(write_signal(replace(signal, attached={}, bar_code="")))
+        if pulled and last.get("whole") == whole:
+            return
+        # The same outline with other values is a correction at the keypad, not another frame.
+        stamp = (
+            last["stamp"] if last.get("outline") == outline else f"{self._station.clock.now():%y%m%d%H%M%S}"
+        )
+        number = last["number"] + 1
+        journal.write(
+            {
+                _LAST: {"number": number, "whole": whole, "outline": outline, "stamp": stamp},
+                f"{_TRACE}{number:012}": {"signal": data.hex(), "stamp": stamp},
+            }
+        )
+
+    def file(self) -> None:
+        """Move what the journal holds to the job folder."""
+        health, waiting = self._station.health, self._station.journal.items(_TRACE)
+        health.backlog = len(waiting)
+        if not self._swept:
+            self._jobs.sweep()
+            self._swept = True
+        for key, kept in waiting.items():
+            self._file(read_signals(bytes.fromhex(kept["signal"]))[0], kept["stamp"])
+            self._station.journal.delete(key)
+            health.backlog -= 1
+
+    def find(self, bar_code: str | None) -> Document:
+        """The job that a machine asks for. Raises InputError rather than guess."""
+        if bar_code == "":
+            raise InputError("its bar code is empty", mend="Scan the tray again.")
+        if bar_code:
+            name = self._name_of(bar_code)
+        elif self._settings.serve == "none":
+            raise InputError("it sent no bar code, and SERVE is none")
+        elif self._settings.serve == "newest" or not (name := self._last_traced()):
+            return self._by_file()
+        if job := self._jobs.read(name):
+            return job
+        raise InputError(f"there is no job {printable(name, 40)} in {self._settings.job_path}")
+
+    def _file(self, signal: Signal, stamp: str) -> None:
+        health, orientation = self._station.health, self._settings.orientation
+        name = ""
+        if signal.bar_code:
+            try:
+                wanted = self._name_of(signal.bar_code)
+                self._jobs.update(wanted, lambda old: with_trace(old or Document(), signal, orientation))
+                name = wanted
+            except InputError as error:
+                health.error(f"the trace of bar code {signal.bar_code} gets a job of its own: {error}")
+        name = name or self._file_by_time(signal, stamp)
+        via = temporary(f"{LAST_TRACED}.{_digest(self._station.name.encode())[:8]}")
+        self._jobs.share.publish(LAST_TRACED, (name + EOL).encode(), via=via)
+        said = "".join(f"; {remark}" for remark in remarks(signal, orientation))
+        health.exchange(f"job {name} was traced on the {spoken(Machine, signal.sender)}{said}")
+        health.count("traces")
+        health.details["last_traced"] = name
+
+    def _file_by_time(self, signal: Signal, stamp: str) -> str:
+        """Under the first number from `stamp` on that is free, or that holds this very outline."""
+        orientation = self._settings.orientation
+        outlines = [trace.radii for trace in traces_of(signal, orientation)]
+
+        def change(old: Document | None) -> Document | None:
+            ours = old is None or [trace.radii for trace in old.traces] == outlines
+            return with_trace(old or Document(), signal, orientation) if ours else None
+
+        for number in range(int(stamp), int(stamp) + _MOST_TAKEN):
+            with contextlib.suppress(InputError):
+                if self._jobs.update(f"{number:012}", change):
+                    return f"{number:012}"
+        raise Outage(f"{self._settings.job_path} takes no job under {stamp} or the numbers after it")
+
+    def _name_of(self, bar_code: str) -> str:
+        """A signal always has 16 digits, so it cannot tell 4711 from 004711."""
+        number = bar_code.lstrip("0")
+        if self._settings.job_digits:
+            return number.zfill(self._settings.job_digits)
+        stems = (entry.name[: -len(EXTENSION)] for entry in self._jobs.files(f"*{number}{EXTENSION}"))
+        names = [stem for stem in stems if stem.lstrip("0") == number]
+        if len(names) > 1:
+            raise InputError(f"the bar code fits the jobs {' and '.join(names)}", mend="Set JOBDIGITS.")
+        return names[0] if names else number
+
+    def _last_traced(self) -> str:
+        try:
+            return decode(self._jobs.share.read(LAST_TRACED, _LONGEST_NAME), file=LAST_TRACED).text.strip()
+        except Missing:
+            return ""
+
+    def _by_file(self) -> Document:
+        files = self._jobs.files()
+        if len(files) > 1 and self._settings.serve != "newest":
+            raise InputError(
+                "it sent no bar code, and no job here came from a Takubo tracer",
+                mend=f"Scan the tray, write the job's name into {LAST_TRACED}, or set SERVE=newest.",
+            )
+        if files and (job := self._jobs.read_file(max(files, key=lambda entry: entry.stamp).name)):
+            return job
+        raise InputError(f"there is no job in {self._settings.job_path}")
