@@ -9,7 +9,7 @@ from fbc.oma.files.datasets import ROW_LABELS, key_of, read_dataset
 from fbc.oma.files.devices import SurfacePath
 from fbc.oma.files.document import FILE_KINDS, JOB_KINDS, Document
 from fbc.oma.files.drilling import Drill, SideDrill, drills_for, is_feature
-from fbc.oma.files.fields import NUMERIC_TYPES, eye_field, typed
+from fbc.oma.files.fields import NUMERIC_TYPES, decimal_commas, eye_field, typed
 from fbc.oma.files.initialization import Offer, SurfaceFolder
 from fbc.oma.files.labels import Label
 from fbc.oma.files.marking import Mark
@@ -158,6 +158,8 @@ def _record(document: Document, record: Record) -> Iterator[Problem]:
         yield from _values(document, record, label)
     elif label.name in _READERS and record.field_at(0):
         _READERS[label.name](record)
+    if decimal_commas(record, label):
+        yield _warning("decimal-comma", f"{name} has a decimal comma, read as a point", line)
 
 
 def _values(document: Document, record: Record, label: Label) -> Iterator[Problem]:
@@ -180,8 +182,6 @@ def _values(document: Document, record: Record, label: Label) -> Iterator[Proble
                 yield _warning("placeholder", message, line, "Unknown is written as ?.")
             continue
         value, shown = typed(record, label, text), "its value" if label.patient else printable(text, 40)
-        if label.type in NUMERIC_TYPES and "," in text:
-            yield _warning("decimal-comma", f"{name} has a decimal comma, read as a point", line)
         if label.type == "limited" and len(text) > _MAX_LIMITED:
             yield _warning("long-field", f"{name} is longer than {_MAX_LIMITED} characters", line)
         if label.type == "version" and parse_version(text) is None:
@@ -234,14 +234,14 @@ def _duplicates(document: Document) -> Iterator[Problem]:
                 message = f"{item.key} stands twice for side {item.side}; the last one is used"
                 yield _warning("duplicate-record", message, item.header.line)
             seen[item.key, item.side] = item
-        elif isinstance(item, Record) and (label := document.labels.get(item.label)) and not label.plural:
-            if isinstance(before := seen.get((item.key, item.block)), Record):
+        elif isinstance(item, Record) and (label := document.labels.get(key_of(item))) and not label.plural:
+            if isinstance(before := seen.get((item.key, "")), Record):
                 how = (
                     "the same value" if before.fields == item.fields else "another value; this last one wins"
                 )
                 message = f"{item.key} also stands on line {before.line}, with {how}"
                 yield _warning("duplicate-record", message, item.line)
-            seen[item.key, item.block] = item
+            seen[item.key, ""] = item
 
 
 def _dimensions(document: Document) -> Iterator[Problem]:

@@ -1,11 +1,13 @@
 """Records meant for certain devices: LDPATH (DCS 5.9.3), PROC and PROCBLK (5.16, 5.17)."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, replace
 from typing import Self
 
 from fbc.oma.files.datasets import ROW_LABELS, grouped, key_of
 from fbc.oma.files.document import Document
+from fbc.oma.files.editing import family
 from fbc.oma.files.records import Entry, Item, Line, Record
 
 
@@ -81,10 +83,14 @@ def for_device(document: Document, device: Device) -> Document:
     """
     with document.naming_file():
         layers = sorted([*_blocks(document, device), *_processes(document, device)], key=lambda each: each[0])
-    result = document.without("PROC", "PROCBLK")
+    replacing: dict[str, list[Item]] = {}
+    added: list[Item] = []
     for _, items in layers:
-        added = [item for item in items if _adds_up(document, key_of(item))]
-        result = result.put(*(item for item in items if not _adds_up(document, key_of(item)))).add(*added)
+        layer: dict[str, list[Item]] = {}
+        for item in items:
+            (added if _adds_up(document, key_of(item)) else layer.setdefault(family(item), [])).append(item)
+        replacing |= layer
+    result = document.without("PROC", "PROCBLK").put(*itertools.chain(*replacing.values())).add(*added)
     return _with_one_path(result, device)
 
 
@@ -124,11 +130,12 @@ def _with_one_path(document: Document, device: Device) -> Document:
         return document
     fits = [((path.device or Device()).fit(device), at) for at, path in enumerate(paths)]
     _, best = max(((fit, at) for fit, at in fits if fit is not None), default=(0, None))
+    rest = document.without("LDPATH", "LDTYPE", "LDCRYPT")
     if best is None:
-        return document.without("LDPATH", "LDTYPE", "LDCRYPT")
+        return rest
     path = paths[best]
     plain = [Record.of("LDTYPE", path.type), Record("LDPATH", ";".join(path.paths) or "?")]
-    return document.without("LDCRYPT").put(*plain).add(*_encryption(document, path.link))
+    return rest.add(*plain, *_encryption(document, path.link))
 
 
 def _encryption(document: Document, link: int | None) -> Iterator[Record]:

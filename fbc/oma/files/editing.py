@@ -10,6 +10,7 @@ from fbc.oma.files.records import SIDES, Dataset, Gap, Item, Line, Record, Rows,
 
 # An EDATA belongs to the LDCRYPT before it, which is tied to an LDPATH (5.9.7.4).
 _BELONGS_TO = {**FOLLOWERS, "EDATA": "LDCRYPT"}
+_DRILLS = ("DRILL", "DRILLE", "DRILLS")
 _HISTORY = ("JOBRTE", "REP", "REM")
 
 
@@ -26,15 +27,15 @@ def replaced(items: Sequence[Item], new: Sequence[Item]) -> list[Item]:
     """Each new item stands where the first old one of its family stood, or else at the end."""
     waiting: dict[str, list[Item]] = {}
     for item in new:
-        waiting.setdefault(_family(item), []).append(item)
+        waiting.setdefault(family(item), []).append(item)
     keys = {key_of(item) for item in new} - {""}
     result: list[Item] = []
     for item in items:
         if goes_with(item, keys):
-            result += waiting.pop(_family(item), [])
+            result += waiting.pop(family(item), [])
         else:
             result.append(item)
-    return result + [item for item in new if _family(item) in waiting]
+    return result + [item for item in new if family(item) in waiting]
 
 
 def merged(items: Sequence[Item], other: Sequence[Item], labels: LabelTable, side: Side | None) -> list[Item]:
@@ -58,16 +59,46 @@ def merged(items: Sequence[Item], other: Sequence[Item], labels: LabelTable, sid
         else:
             arriving.append(item)
     if side:
-        families = {_family(item) for item in arriving if isinstance(item, Dataset) and not item.block}
-        kept = [i for i in items if isinstance(i, Dataset) and _family(i) in families and i.side != side]
+        kept = _of_the_other_eye(items, arriving, side)
+        drilled = {key_of(item) for item in kept}
+        arriving = [item for item in arriving if not (key_of(item) in drilled and _is_no_feature(item))]
         arriving = [*arriving, *kept] if side == "R" else [*kept, *arriving]
+    if any(key_of(item) == "LDPATH" for item in arriving):
+        items = [item for item in items if not goes_with(item, ("LDTYPE", "LDCRYPT"))]
     return replaced(items, arriving) + appended
+
+
+def _of_the_other_eye(items: Sequence[Item], arriving: Sequence[Item], side: Side) -> list[Item]:
+    """The datasets and holes that would be lost, since what arrives replaces all of its label."""
+    families = {family(item) for item in arriving} - {"PROCBLK"}
+    families -= {item.key for item in arriving if isinstance(item, Record) and _eye_of(item) == "B"}
+    kept: list[Item] = []
+    for item in items:
+        if family(item) not in families:
+            continue
+        if isinstance(item, Dataset) and item.side != side:
+            kept.append(item)
+        elif isinstance(item, Record) and _eye_of(item) == "B":
+            if side == "R":
+                raise item.fault("it serves both lenses, so the right one's cannot be replaced alone")
+            kept.append(Record(item.label, ";".join(("R", *item.fields[1:]))))
+        elif isinstance(item, Record) and _eye_of(item) in set(SIDES) - {side}:
+            kept.append(item)
+    return kept
+
+
+def _eye_of(record: Record) -> str:
+    return record.fields[0].upper() if record.key in _DRILLS else ""
+
+
+def _is_no_feature(item: Item) -> bool:
+    return isinstance(item, Record) and _eye_of(item) == "0"
 
 
 def selected(items: Sequence[Item], wanted: Iterable[str], labels: LabelTable, unknown: bool) -> list[Item]:
     families: dict[str, list[Item]] = {}
     for item in items:
-        families.setdefault(_family(item), []).append(item)
+        families.setdefault(family(item), []).append(item)
     spellings: dict[str, str] = {}
     for spelling in wanted:
         spellings.setdefault(label_key(spelling), spelling)
@@ -86,7 +117,8 @@ def selected(items: Sequence[Item], wanted: Iterable[str], labels: LabelTable, u
     return result
 
 
-def _family(item: Item) -> str:
+def family(item: Item) -> str:
+    """The label under which items are replaced together."""
     if not isinstance(item, Line) and item.block:
         return "PROCBLK"
     key = key_of(item)

@@ -1,13 +1,13 @@
 """From a record to one eye's value, by the label table (DCS A.1.1)."""
 
-import re
-
 from fbc.oma.files.labels import Label
 from fbc.oma.files.records import Gap, Record, Side, to_number
 from fbc.text import printable
 
 Value = float | str | tuple[float, ...] | tuple[str, ...] | Gap
 NUMERIC_TYPES = ("numeric", "integer", "range")
+_ALL_NUMBERS = ("DRILL", "DRILLE", "DRILLS", "SMDMAX", "VIEWP")
+_MARK_NUMBERS = (6, 7, 8, 9, 10, 11, 14)  # 5.15.1
 
 
 def eye_field(record: Record, label: Label | None, side: Side | None) -> str | Gap:
@@ -25,12 +25,23 @@ def eye_field(record: Record, label: Label | None, side: Side | None) -> str | G
     return Gap(text) if text in ("", "?") else text
 
 
+def decimal_commas(record: Record, label: Label) -> list[int]:
+    """The places of the fields that are numbers with a comma."""
+    if "," not in record.value:
+        return []
+    everywhere = label.type in NUMERIC_TYPES or label.name.endswith("FMT") or label.name in _ALL_NUMBERS
+    return [
+        at
+        for at, text in enumerate(record.fields)
+        if "," in text
+        and (everywhere or (label.name == "ENGMARK" and at in _MARK_NUMBERS))
+        and all(to_number(part.strip()) is not None for part in text.split("|"))
+    ]
+
+
 def shows_decimal_commas(record: Record, label: Label | None) -> bool:
     """Whether it has a comma that can be nothing else."""
-    if not label or label.type not in NUMERIC_TYPES or "," not in record.value:
-        return False
-    numbers = [text for text in re.split("[;|]", record.value) if "," in text]
-    return not may_be_two_eyes(record, label) and all(to_number(text.strip()) is not None for text in numbers)
+    return label is not None and bool(decimal_commas(record, label)) and not may_be_two_eyes(record, label)
 
 
 def may_be_two_eyes(record: Record, label: Label | None) -> bool:

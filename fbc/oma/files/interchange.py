@@ -60,7 +60,7 @@ def from_json(text: str, *, file: str = "") -> Document:
 
 def _item(item: Item, with_rows: bool) -> Iterator[dict[str, object]]:
     if isinstance(item, Line):
-        yield from ({"label": "", "fields": [text]} for text in lines(item.text) if text.strip())
+        yield from (_record(Record("", ""), [text]) for text in lines(item.text) if text.strip())
     elif isinstance(item, Rows):
         yield from (_record(row, row.value.split(";")) for row in item.records())
     elif isinstance(item, Dataset):

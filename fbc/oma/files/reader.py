@@ -15,6 +15,7 @@ from fbc.oma.files.records import Entry, Line, Record, Rows
 from fbc.text import DEFAULT_ENCODING, Decoded, decode, marked_encoding
 
 MAX_BYTES = 64 * 2**20
+MAX_FIELDS = 10_000
 MAX_LINES = 200_000
 """Each line costs far more memory than its bytes. The largest real datasets have a few thousand."""
 
@@ -37,7 +38,7 @@ def read(
     if len(data) > 2 * MAX_LINES and max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
         raise InputError(f"it has more than {MAX_LINES:,} lines", file=file)
     decoded = _decoded(data, encoding, file)
-    entries = tuple(_entries(decoded.text))
+    entries = tuple(_entries(decoded.text, file))
     return Document(
         entries, file, decoded.encoding, decoded.mark, decoded.ending, labels or standard_labels()
     )
@@ -59,7 +60,7 @@ def _decoded(data: bytes, encoding: str, file: str) -> Decoded:
     return replace(decoded, text=text.removesuffix(decoded.ending))
 
 
-def _entries(text: str) -> Iterator[Entry]:
+def _entries(text: str, file: str) -> Iterator[Entry]:
     # The parser counts lines by LF, which is right unless some end in a bare CR.
     bare_cr = "\r" in text and re.search(r"\r(?!\n)", text) is not None
     line = 1
@@ -74,6 +75,8 @@ def _entries(text: str) -> Iterator[Entry]:
             block, label = _block_and_label(lead[:-1].strip(" \t"))
             if token.type == "ROWS":
                 yield Rows(label.upper(), lead, raw, block, line)
+            elif raw.count(";") >= MAX_FIELDS:
+                raise InputError(f"this record has more than {MAX_FIELDS:,} fields", file=file, line=line)
             else:
                 yield Record(label, _first_line(raw)[len(lead) :], block, line, raw)
         if bare_cr:

@@ -241,13 +241,22 @@ class Dataset:
         """A file cut inside its last number still has the right count; only the number's length shows it."""
         if not self.runs or self.runs[-1].text.endswith(("\r", "\n")):
             return
-        *others, last = (value.strip(" \t+-") for value in re.split(r"[;\r\n=]", self.runs[-1].text[-200:]))
-        lengths = [len(value) for value in others[1:] if value[:1].isdigit()][-3:]
-        if lengths and last not in ("", "?") and len(last) < min(lengths):
+        *before, last = (text.strip(" \t+-") for text in self.runs[-1].text[-100:].split("=")[-1].split(";"))
+        if _looks_cut(before[-4:], last):
             raise self.header.fault(
                 f"the file ends in '{printable(last, 40)}' with no line end, so that value may be cut short",
                 mend="Send the whole file, or end its last line.",
             )
+
+
+def _looks_cut(before: list[str], last: str) -> bool:
+    if not before or not before[-1][:1].isdigit() or not last[:1].isdigit():
+        return False
+    *decimals, left = (len(text.replace(",", ".").partition(".")[2]) for text in (*before, last))
+    if any(decimals):
+        return len(decimals) > 1 and len(set(decimals)) == 1 and left < decimals[0]
+    # Neighbouring radii are alike, and losing a digit leaves a tenth.
+    return len(last) < len(before[-1]) and 3 * (to_number(last) or 0) < (to_number(before[-1]) or 0)
 
 
 Entry = Record | Rows | Line

@@ -15,6 +15,7 @@ ANGLE_LABELS = ("A", "ZA", "SA")
 MAX_INTEGER = 32767  # 3.3.5
 
 _PER_ROW = 10  # Keeps a row within the 80 characters of 5.4.2.
+_MOST_TEXT = 100 * MAX_INTEGER
 _INTEGER = re.compile(r"[+-]?[0-9]{1,9}")
 
 
@@ -30,6 +31,8 @@ def read_series(dataset: Dataset, *labels: str) -> tuple[int, ...]:
     count = header.integer_at(1)
     if count is None or not 0 < count <= MAX_INTEGER:
         raise header.fault(f"field 2, the number of points, must be from 1 to {MAX_INTEGER}")
+    if sum(len(run.text) for run in dataset.runs) > _MOST_TEXT:
+        raise header.fault(f"its rows hold far more than the {count} points that are declared")
     values: list[int] = []
     if format == 1:
         for run in dataset.runs_of(*labels):
@@ -63,9 +66,8 @@ def write_series(label: str, values: Sequence[int], format: int, block: str = ""
 
 def _from_text(run: Rows) -> list[int]:
     # Clean rows are a JSON array but for the separator, and that parser is the quickest at hand.
-    listed = run.text.replace(run.lead, ";")[1:]
-    plain = not listed.encode("ascii", "replace").translate(None, b"0123456789;\r\n")
-    if plain and "\n" + run.lead in run.text and run.text.count(run.lead) == _rows_in(run):
+    listed = run.text[len(run.lead) :].replace("\n" + run.lead, ";").replace("\r" + run.lead, ";")
+    if not listed.encode("ascii", "replace").translate(None, b"0123456789;\r\n"):
         with contextlib.suppress(ValueError):
             values: list[int] = json.loads(f"[{listed.replace(';', ',')}]")
             return values
@@ -79,10 +81,6 @@ def _from_text(run: Rows) -> list[int]:
                 raise record.fault(f"'{printable(text, 40)}' is not a whole number of hundredths")
         values += map(int, fields)
     return values
-
-
-def _rows_in(run: Rows) -> int:
-    return run.text.count("\n" + run.lead) + 1
 
 
 def _from_binary(runs: list[Rows], format: int, count: int) -> list[int]:

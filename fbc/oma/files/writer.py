@@ -9,7 +9,7 @@ from dataclasses import replace
 from fbc.oma.files.binary import BINARY_FORMATS
 from fbc.oma.files.datasets import ROW_LABELS, flattened, key_of, read_dataset
 from fbc.oma.files.document import FILE_KINDS, Document
-from fbc.oma.files.fields import NUMERIC_TYPES
+from fbc.oma.files.fields import NUMERIC_TYPES, decimal_commas
 from fbc.oma.files.labels import Label
 from fbc.oma.files.radial import RADIAL_KINDS
 from fbc.oma.files.records import Dataset, Entry, Item, Line, Record, RecordError, Rows, to_number
@@ -18,7 +18,6 @@ from fbc.oma.files.versions import CURRENT, UNQUOTED_SINCE, Version
 from fbc.text import EOL, lines
 
 _FIRST = {"REQ": 0, "ANS": 0, "JOB": 1}  # 5.9.1.3, 7.5.4
-_NUMERIC_FIELDS = (*ROW_LABELS, "DRILL", "DRILLE", "DRILLS", "SMDMAX", "VIEWP")
 _OPAQUE = ("EDATA", "PUBK")
 _CONTROL = re.compile(r"[\x00-\x1f]")
 
@@ -38,7 +37,7 @@ def write(document: Document) -> bytes:
 def compose(document: Document, *, encoding: str | None = None, version: Version = CURRENT) -> bytes:
     """Strictly: CRLF, no mark, REQ and JOB first, singular records once, decimal points, short rows.
 
-    In a file, radial data is in format 1, and FIL and FRM have no STATUS (7.5). Text beyond ASCII is
+    In a file, radial data is in format 1, and only an answer has STATUS (7.5). Text beyond ASCII is
     UTF-8 under a TXTENC record, unless `encoding` names another; then a letter that it lacks loses its
     accent or becomes `_`. A `version` before 3.03 gets quotes. A damaged dataset raises RecordError.
     """
@@ -52,15 +51,16 @@ def compose(document: Document, *, encoding: str | None = None, version: Version
         entries = [entry for entry in entries if key_of(entry) != "TXTENC"]
         if encoding.startswith("utf"):
             encoding = "utf-8"
-            entries.insert(sum(key_of(entry) in _FIRST for entry in entries), Record("TXTENC", "UTF-8"))
+            entries.insert(sum(key_of(entry) in _FIRST for entry in entries[:2]), Record("TXTENC", "UTF-8"))
         return b"".join(_encoded(entry, encoding) for entry in entries)
 
 
 def _strict_items(document: Document, version: Version) -> Iterator[Item]:
     in_file = document.kind in FILE_KINDS
-    dropped = ("STATUS", "ANS", "CRC") if document.kind in ("FIL", "FRM") else ()
-    last = {(item.block, item.key): item for item in document.items if isinstance(item, Record)}
-    for item in sorted(document.items, key=lambda item: _FIRST.get(key_of(item), 2)):
+    dropped = ("STATUS", "ANS", "CRC") if document.kind in ("FIL", "FRM", "LDS", "BRS") else ()
+    first = _FIRST | {"ANS": 2} if "REQ" in document else _FIRST
+    last = {key_of(item): item for item in document.items if isinstance(item, Record)}
+    for item in sorted(document.items, key=lambda item: first.get(key_of(item), 2)):
         if isinstance(item, Dataset):
             yield _strict_dataset(document, item, in_file)
         elif isinstance(item, Rows):
@@ -69,7 +69,7 @@ def _strict_items(document: Document, version: Version) -> Iterator[Item]:
             yield from (Line(text + EOL) for text in lines(item.text) if text.strip(" \t\0"))
         elif key_of(item) not in dropped:
             label = document.labels.get(item.label)
-            if not label or label.plural or last[item.block, item.key] is item:
+            if not label or label.plural or item.block or last[item.key] is item:
                 yield _strict_record(document, item, label, version)
 
 
@@ -79,8 +79,8 @@ def _strict_record(document: Document, record: Record, label: Label | None, vers
     fields = [_CONTROL.sub(" ", text) for text in record.fields]
     if label.type in NUMERIC_TYPES:
         document.refuse_ambiguous_comma(record)
-    if label.type in NUMERIC_TYPES or label.name in _NUMERIC_FIELDS:
-        fields = ["|".join(map(_with_point, text.split("|"))) for text in fields]
+    for at in decimal_commas(record, label):
+        fields[at] = fields[at].replace(",", ".")
     if label.chiral == "yes" and len(fields) == 1:
         fields *= 2  # A.1.1.3
     elif label.chiral == "no" and label.type in ("numeric", "integer", "literal") and len(set(fields)) == 1:

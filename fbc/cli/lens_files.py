@@ -1,0 +1,43 @@
+"""The input and output that `fbc convert` and `fbc plot` have in common."""
+
+import sys
+from pathlib import Path
+
+from fbc.errors import InputError
+from fbc.oma.files import Document, from_json, read
+from fbc.oma.files.describe import recognise
+from fbc.service.kinds import read_file
+from fbc.shares.location import LocalFolder
+from fbc.shares.opening import open_share
+from fbc.takubo import describe as takubo
+from fbc.text import decode, marked_encoding
+
+
+def load(path: Path, encoding: str, limit: int) -> Document:
+    """An OMA file, its JSON form, or a captured Takubo signal, told apart by content."""
+    file = str(path)
+    try:
+        data = read_file(path, limit)
+    except InputError as error:
+        error.file = file
+        raise
+    if takubo.recognise(data):
+        return takubo.to_job(data, file=file)
+    mark, marked = marked_encoding(data) or (b"", "ascii")
+    if data[len(mark) : 1024].decode(marked, "ignore").lstrip().startswith(("{", "[{")):
+        return from_json(decode(data, encoding, file=file).text, file=file)
+    if not recognise(data):
+        raise InputError("this is no OMA file, no JSON form of one, and no Takubo signal", file=file)
+    return read(data, file=file, encoding=encoding, limit=limit)
+
+
+def save(data: bytes, output: Path | None) -> None:
+    """A file appears whole or not at all, since a machine may be watching its folder."""
+    if output is None:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    elif output.exists() and not output.is_file():  # A pipe or a device cannot be renamed over.
+        output.write_bytes(data)
+    else:
+        target = output.resolve()
+        open_share(LocalFolder(target.parent)).publish(target.name, data)
