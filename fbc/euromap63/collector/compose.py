@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fbc.errors import InputError
-from fbc.euromap63.files.values import MAX_TEXT, Value, format_value, quote, split_fields
+from fbc.euromap63.files.values import MAX_TEXT, Value, format_value, quote
 from fbc.text import EOL, printable
 
 _WORD = re.compile(r'(?:[^\s,;"\[\x00-\x1f]++|\[[0-9]++(?:,[0-9]++)*+\])++')
@@ -16,12 +16,6 @@ def word(text: str, what: str = "token") -> str:
     if not _WORD.fullmatch(text) or "//" in text or len(text) > MAX_TEXT:
         raise InputError(f"`{printable(text, 60)}` is not a {what}")
     return text
-
-
-def token_list(text: str) -> list[str]:
-    """Tokens as people list them: by commas, spaces or lines, with `[1, 2]` as one index."""
-    tight = re.sub(r"\s*+\[[0-9,\s]*+\]", lambda match: "".join(match[0].split()), text.strip().rstrip(";"))
-    return [word(token) for field in split_fields(tight) for token in field.split()]
 
 
 def _text(text: str) -> str:

@@ -57,20 +57,23 @@ class Counts:
     def untold(self) -> bool:
         return any(not hole.told for hole in self.holes)
 
-    def tell(self) -> list[Gap]:
-        """Gives up waiting for the holes seen so far."""
-        gaps = [
-            Gap(
-                after=hole.after,
-                before=hole.before,
-                missing=hole.before - hole.after - 1,
-                file=hole.file,
-                machine_time=hole.machine_time,
-            )
-            for hole in self.holes
-            if not hole.told
-        ]
-        self.holes = self.holes[-_REMEMBERED:]
+    def tell(self, up_to: int | None = None) -> list[Gap]:
+        """Gives up waiting for the holes below the count `up_to`, or for all."""
+        gaps = []
         for hole in self.holes:
-            hole.told = True
+            if not hole.told and (up_to is None or hole.before <= up_to):
+                hole.told = True
+                missing = hole.before - hole.after - 1
+                gaps.append(
+                    Gap(
+                        after=hole.after,
+                        before=hole.before,
+                        missing=missing,
+                        file=hole.file,
+                        machine_time=hole.machine_time,
+                    )
+                )
+        self.holes = [hole for hole in self.holes if hole.told][-_REMEMBERED:] + [
+            hole for hole in self.holes if not hole.told
+        ]
         return gaps

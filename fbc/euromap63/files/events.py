@@ -136,7 +136,7 @@ def read_events(text: str) -> EventLog:
     events = []
     problems = []
     tolerated: dict[str, Problem] = {}
-    for number, line in _unwrapped(lines(text.rstrip("\x00"))):
+    for number, line in unwrapped(lines(text.rstrip("\x00"))):
         try:
             event = read_event(line)
         except InputError as error:
@@ -155,7 +155,7 @@ def _departures(event: Event, line: str) -> Iterable[tuple[str, str]]:
         yield "missing-set-column", "the alarm lacks its set column, and is taken as active"
 
 
-def _unwrapped(physical: list[str]) -> Iterable[tuple[int, str]]:
+def unwrapped(physical: list[str]) -> Iterable[tuple[int, str]]:
     """Lines with their numbers, a text that runs over a line end being put together again."""
     parts: list[str] = []
     first = quotes = 0

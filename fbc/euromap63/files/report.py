@@ -164,7 +164,8 @@ class ReportReader:
         after = first + 1
         while after < len(physical) and _continues_header(physical[after - 1], physical[after]):
             after += 1
-        if after == len(physical) and growth != "finished":
+        may_go_on = growth == "growing" or (growth == "quiet" and len(physical[-1]) in _WRAP_WIDTH)
+        if after == len(physical) and may_go_on:
             return
         parts = [physical[first], *(part[1:] for part in physical[first + 1 : after])]
         header = "\n".join(parts).rstrip().rstrip(";")

@@ -37,10 +37,21 @@ def test_the_status_view_of_3_14_3():
 @pytest.mark.parametrize(
     ("field_text", "value"),
     [
-        (" 007 ", 7), ("+1.50", 1.5), ("-1.5E+03", -1500.0), (".5", 0.5), ("?", None), ("", None), ('""', ""),
-        ('"12"', "12"), ('"a""b"', 'a"b'), ("nan", "nan"), ("1_000", "1_000"), ("1e999", "1e999"), ("true", "true"),
+        (" 007 ", 7),
+        ("+1.50", 1.5),
+        ("-1.5E+03", -1500.0),
+        (".5", 0.5),
+        ("?", None),
+        ("", None),
+        ('""', ""),
+        ('"12"', "12"),
+        ('"a""b"', 'a"b'),
+        ("nan", "nan"),
+        ("1_000", "1_000"),
+        ("1e999", "1e999"),
+        ("true", "true"),
     ],
-)  # fmt: skip
+)
 def test_values(field_text, value):
     rows = read_report("COUNT,@x\r\n1,1\r\n" + f"2,{field_text}\r\n" * 3).rows[1:]
     assert [(row[1], type(row[1])) for row in rows] == [(value, type(value))] * 3

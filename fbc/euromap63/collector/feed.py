@@ -1,0 +1,231 @@
+"""The files of one report or event log: which is which, and their rotation.
+
+A file is known by its content. A position whose file no longer fits is kept among the `former` ones, where
+the same file finds it again under any name. So a rename needs no record of its own, and may happen late.
+"""
+
+import contextlib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+from fbc.euromap63.collector.counts import Counts
+from fbc.euromap63.collector.parsers import stored_rows
+from fbc.euromap63.collector.settings import CollectorSettings
+from fbc.euromap63.collector.tail import Batch, Look, Parser, Position, Tail, digest
+from fbc.euromap63.collector.waiting import Now
+from fbc.euromap63.files.report import starts_with_header
+from fbc.shares.share import Entry, Exists, Held, Missing, Share, matcher
+from fbc.sinks.entries import Item, SetAside
+
+SIDE_PREFIX = "FNC_"
+"""Fanuc writes to a file of this prefix while it cannot open the real one."""
+
+_FORMER = 64
+_ALWAYS_READ = 8
+_ROWS_A_COMMIT = 10_000
+
+
+@dataclass(slots=True)
+class FeedState:
+    files: dict[str, Position] = field(default_factory=dict)
+    """By path, in lower case."""
+    former: list[Position] = field(default_factory=list)
+    ordered: str = ""
+    header: str = ""
+    """For a file that has none: the last one seen, else what was ordered."""
+    rotations: int = 0
+    counts: Counts = field(default_factory=Counts)
+
+
+@dataclass(slots=True)
+class Harvest:
+    items: list[Item] = field(default_factory=list)
+    batches: list[Batch] = field(default_factory=list)
+    more: bool = False
+    waiting: bool = False
+    held_out: Held | None = None
+
+
+class Feed:
+    def __init__(
+        self, share: Share, settings: CollectorSettings, now: Now, names: Sequence[str], *, ours: bool
+    ) -> None:
+        """`names` may be patterns, unless the file is `ours`: then there is one, and it is rotated."""
+        self._share = share
+        self._settings = settings
+        self._now = now
+        self._main = names[0].lower() if ours else ""
+        self._stem = self._main.removesuffix(".dat")
+        sides = [
+            f"{folder}{slash}{SIDE_PREFIX}{name}"
+            for folder, slash, name in (n.rpartition("/") for n in names)
+        ]
+        self.patterns = [*names, *sides]
+        self._fits = matcher(*self.patterns)
+        self._rotated = re.compile(re.escape(self._stem) + r"\.[0-9]{3}" if ours else r"(?!)")
+        self._tails: dict[str, Tail] = {}
+        self._finished_with: dict[str, Entry] = {}
+
+    def read(
+        self, state: FeedState, listing: dict[str, Entry], parse: Parser, ordered: str, encoding: str
+    ) -> Harvest:
+        """Read on in each file, and change `state` to match. The caller commits both together."""
+        self._reorder(state, ordered)
+        paths = {path.lower(): path for path in listing if self._fits(path) or self._is_rotated(path.lower())}
+        live = [key for key in paths if not self._is_rotated(key)]
+        rotated = sorted(
+            set(paths).difference(live), key=lambda key: (int(key[-3:]) - state.rotations - 1) % 1000
+        )
+        harvest = Harvest()
+        self._tails = {key: tail for key, tail in self._tails.items() if key in paths or key in state.files}
+        for key in [key for key in rotated if key not in state.files]:
+            self._adopt_rotated(state, key, self._tail(key, paths[key]))
+        for key in [key for key in state.files if key not in paths]:
+            self._retire(state, key, harvest)
+        # Files that are known go first, so that one which was renamed has given up its position.
+        for key in [*rotated, *sorted(live, key=lambda key: key not in state.files)]:
+            if len(paths) > _ALWAYS_READ and self._finished_with.get(key) == listing[paths[key]]:
+                continue
+            if sum(len(batch.rows) for batch in harvest.batches) >= _ROWS_A_COMMIT:
+                harvest.more = True
+                break
+            try:
+                self._read_file(
+                    state, self._tail(key, paths[key]), parse, encoding, harvest, moved_on=bool(live)
+                )
+            except Missing:
+                harvest.waiting = True
+            except Held as error:
+                harvest.held_out = error
+            if key in rotated and any(batch.more for batch in harvest.batches):
+                break
+        self._gather(state, harvest, alone=len(paths) == 1)
+        return harvest
+
+    def tidy(self, state: FeedState, listing: dict[str, Entry], harvest: Harvest) -> None:
+        """Once the harvest is committed: delete what is drained, and rotate what has grown."""
+        for batch in harvest.batches:
+            if batch.drained and batch.position.offset == listing[batch.file].size:
+                self._finished_with[batch.file.lower()] = listing[batch.file]
+        if not self._main:
+            return
+        rotated = [path for path in listing if self._is_rotated(path.lower())]
+        # A machine that keeps its file open writes on to the renamed one, until a new file appears.
+        moved_on = any(path.lower() == self._main for path in listing)
+        for batch in harvest.batches:
+            with contextlib.suppress(Held, Missing, Exists):
+                if batch.file in rotated and batch.drained and batch.quiet and moved_on:
+                    self._share.remove(batch.file)
+                elif (
+                    batch.file.lower() == self._main
+                    and batch.drained
+                    and not rotated
+                    and self._is_large(batch)
+                ):
+                    self.rotate(state)
+
+    def rotate(self, state: FeedState) -> None:
+        """Raises Held while the machine has the file open."""
+        with contextlib.suppress(Missing):
+            # A new name each time: the delete of an earlier file may have timed out, and still happen.
+            self._share.rename(self._main, f"{self._stem}.{(state.rotations + 1) % 1000:03}")
+
+    def _is_large(self, batch: Batch) -> bool:
+        return self._settings.rotate and batch.position.offset >= self._settings.rotate_size
+
+    def _is_rotated(self, key: str) -> bool:
+        return self._rotated.fullmatch(key) is not None
+
+    def _tail(self, key: str, path: str) -> Tail:
+        if key not in self._tails or self._tails[key].path != path:
+            self._tails[key] = Tail(self._share, path, self._settings, self._now)
+        return self._tails[key]
+
+    def _reorder(self, state: FeedState, ordered: str) -> None:
+        if ordered != state.ordered:
+            state.ordered = state.header = ordered
+            for key, position in state.files.items():
+                if not self._is_rotated(key) and (self._main or not position.header):
+                    state.files[key] = replace(position, header=ordered)
+
+    def _adopt_rotated(self, state: FeedState, key: str, tail: Tail) -> None:
+        main = state.files.get(self._main, Position())
+        if main.offset and tail.look(main):
+            position = state.files.pop(self._main)
+            self._tails.pop(self._main, None)
+        else:
+            start = tail.look(Position())
+            found = start and self._take_former(state, tail, _same_start(state.former, start))
+            position = found[0] if found else Position(header=state.header)
+        state.files[key] = position
+        state.rotations = int(key[-3:])
+
+    def _take_former(
+        self, state: FeedState, tail: Tail, candidates: Iterable[Position]
+    ) -> tuple[Position, Look] | None:
+        for position in sorted(candidates, key=lambda position: -position.offset):
+            if look := tail.look(position):
+                state.former.remove(position)
+                return position, look
+        return None
+
+    def _retire(self, state: FeedState, key: str, harvest: Harvest) -> None:
+        position, tail = state.files.pop(key), self._tails.get(key)
+        self._finished_with.pop(key, None)
+        if position.offset and not self._is_rotated(key):
+            state.former = [*state.former, position][-_FORMER:]
+        if tail and tail.held and not starts_with_header(tail.held.partition("\n")[0]):
+            reason = "the file was replaced or taken away before this line was finished"
+            harvest.items.append(
+                SetAside(file=tail.path, line=position.line + 1, reason=reason, text=tail.held)
+            )
+        if tail:
+            tail.held = ""
+
+    def _read_file(
+        self, state: FeedState, tail: Tail, parse: Parser, encoding: str, harvest: Harvest, *, moved_on: bool
+    ) -> None:
+        key = tail.path.lower()
+        rotated = self._is_rotated(key)
+        position = state.files.get(key, Position())
+        look = tail.look(position)
+        if look is None:
+            self._retire(state, key, harvest)
+            position = Position()
+            look = tail.look(position)
+            assert look is not None  # any file fits its own start
+        if not position.offset and not rotated:
+            position = Position(header=state.header)
+            known = [each for each in _same_start(state.former, look) if _tells_rows_apart(each)]
+            if found := self._take_former(state, tail, known):
+                position, look = found
+            elif any(look.size < each.offset for each in known) and not tail.is_quiet(look):
+                harvest.waiting = True  # It may be the same file, being written again from its start.
+                return
+        batch = tail.read(position, look, parse, encoding, ended=rotated and moved_on)
+        if batch.position.header != position.header and not rotated:
+            state.header = batch.position.header
+        state.files[key] = batch.position
+        harvest.batches.append(batch)
+
+    def _gather(self, state: FeedState, harvest: Harvest, *, alone: bool) -> None:
+        counted = state.counts.last
+        harvest.items += stored_rows(harvest.batches, state.counts)
+        for batch in harvest.batches:
+            harvest.items += batch.others
+            harvest.more |= batch.more
+            harvest.waiting |= batch.waiting
+        # Each file has been read once more since these holes were seen, so no file has their rows.
+        if counted is not None and not harvest.held_out and (alone or not harvest.more):
+            harvest.items += state.counts.tell(counted)
+        harvest.waiting |= state.counts.untold
+
+
+def _same_start(positions: Iterable[Position], start: Look) -> list[Position]:
+    return [each for each in positions if digest(start.data[: each.head_size]) == each.head]
+
+
+def _tells_rows_apart(position: Position) -> bool:
+    """Without a time in each row, a new file may well repeat an old one to the byte."""
+    return not position.header or "TIME" in position.header

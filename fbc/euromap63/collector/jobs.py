@@ -1,0 +1,113 @@
+"""The jobs that a collector keeps running, as the INI wants them and as they were ordered."""
+
+import codecs
+import hashlib
+import platform
+import string
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar
+
+from fbc.euromap63.collector.compose import Spelling
+from fbc.euromap63.collector.settings import CollectorSettings
+from fbc.euromap63.files.ids import Ids
+from fbc.euromap63.files.info import Info
+from fbc.euromap63.files.tokens import Token, TokenTable
+from fbc.euromap63.files.values import PSEUDO_TOKENS
+
+REPORT = "REPORT"
+LIST = "CURRENT_ALARMS"
+
+_LETTERS = {REPORT: "r", "ALARMS": "a", "CHANGES": "c", LIST: "l"}
+
+
+@dataclass(slots=True)
+class Armed:
+    kind: str = REPORT
+    wish: str = ""
+    """The digest of the job as the INI wanted it. Empty once the job is aborted."""
+    tokens: list[str] = field(default_factory=list)
+    text_tokens: list[str] = field(default_factory=list)
+    unknown: dict[str, str] = field(default_factory=dict)
+    """The tokens that the machine does not know, each with the nearest that it does."""
+    accepted: bool = False
+    listed: bool = False
+    """GETINFO has shown it, so this machine's Active lists can be believed."""
+
+
+@dataclass(slots=True)
+class Jobs:
+    KEY: ClassVar[str] = "jobs"
+
+    default_name: str = ""
+    """Kept, so that our jobs stay ours when the computer is renamed or the state is moved."""
+    armed: dict[str, Armed] = field(default_factory=dict)
+    code_page: str = ""
+    """From CharDef."""
+
+    def encoding_for(self, settings: CollectorSettings) -> str:
+        return (
+            settings.encoding
+            if "encoding" in settings.model_fields_set
+            else self.code_page or settings.encoding
+        )
+
+
+def default_name(station: str, state_path: Path) -> str:
+    """Six characters, so that with two more it still fits an 8.3 file name."""
+    seed = hashlib.blake2b(ascii((platform.node(), str(state_path), station.casefold())).encode()).digest()
+    alphabet = string.ascii_lowercase + string.digits
+    return "fb" + "".join(alphabet[byte % len(alphabet)] for byte in seed[:4])
+
+
+def job_names(name: str) -> dict[str, str]:
+    return {kind: name + letter for kind, letter in _LETTERS.items()}
+
+
+def wanted(settings: CollectorSettings, name: str) -> dict[str, str]:
+    """The kind of each job, by its name."""
+    kinds = [*([REPORT] if settings.tokens else []), *settings.events]
+    return {job_names(name)[kind]: kind for kind in kinds}
+
+
+def command(
+    spelling: Spelling, settings: CollectorSettings, name: str, kind: str, tokens: Sequence[str]
+) -> str:
+    if kind == REPORT:
+        return spelling.report(name, f"{name}.dat", tokens, settings.cyclic)
+    return spelling.event(name, kind, f"{name}.dat")
+
+
+def unknown_tokens(tokens: Sequence[str], ids: Ids) -> dict[str, str]:
+    """Those that GETID lists under none of their spellings, each with the nearest one that it lists."""
+    spellings = TokenTable(Token(entry.token) for entry in ids.entries)
+    unknown = [t for t in tokens if t not in PSEUDO_TOKENS and not ids.find(t) and not spellings.find(t)]
+    # Finding the nearest compares with every token of the machine.
+    return {token: ids.nearest(token) or "" if index < 20 else "" for index, token in enumerate(unknown)}
+
+
+def text_tokens(tokens: Sequence[str], ids: Ids) -> list[str]:
+    return [token for token in tokens if (entry := ids.find(token)) and entry.type == "A"]
+
+
+def unknown_sentence(token: str, nearest: str) -> str:
+    return f"the machine does not know the token {token}" + (f" (did you mean {nearest}?)" if nearest else "")
+
+
+def is_listed(info: Info | None, name: str, kind: str) -> bool | None:
+    """Whether GETINFO shows the job as running. None if it does not say."""
+    keys = ("ActiveReports" if kind == REPORT else "ActiveEvents", "ActiveJobs")
+    own, jobs = (info.active(key) if info else None for key in keys)
+    listing = jobs if own is None else own
+    return None if listing is None else any(each.name.lower() == name.lower() for each in listing)
+
+
+def code_page(info: Info) -> str:
+    """The encoding that CharDef names, if Python knows it and it includes ASCII."""
+    name = str(info.items.get("CharDef") or "").strip()
+    try:
+        name = codecs.lookup(f"cp{name}" if name.isdigit() else name).name
+        return name if "A;\r\n".encode(name) == b"A;\r\n" else ""
+    except (LookupError, ValueError):
+        return ""

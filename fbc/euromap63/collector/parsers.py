@@ -1,0 +1,135 @@
+"""Turns the lines of reports and event logs into what the store takes."""
+
+import functools
+import itertools
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from fbc.errors import InputError
+from fbc.euromap63.collector.counts import Counts
+from fbc.euromap63.collector.tail import Batch, Parsed, Parser
+from fbc.euromap63.files import events
+from fbc.euromap63.files.report import Growth, ReportReader, Row
+from fbc.euromap63.files.values import Value, read_moment
+from fbc.sinks.entries import Alarm, Change, Item, Rows
+
+_MOST_INTERLEAVED = 8
+
+
+class _Shot(NamedTuple):
+    row: Row
+    machine_time: str | None
+    record: int | None
+    """Its COUNT."""
+    file: str
+
+
+def report_parser(text_tokens: Collection[str], max_columns: int) -> Parser:
+    def parse(lines: list[str], header: str, growth: Growth) -> Parsed:
+        if not lines:
+            return Parsed(0)
+        reader = ReportReader(header, text_tokens=text_tokens, max_columns=max_columns)
+        reading = reader.read(lines, growth)
+        unreadable = [(each.index, each.text, each.reason) for each in reading.unreadable]
+        return Parsed(reading.taken, reader.header, reading.rows, unreadable=unreadable)
+
+    return parse
+
+
+def parse_events(lines: list[str], header: str, growth: Growth) -> Parsed:
+    parsed = Parsed(len(lines))
+    for number, line in events.unwrapped(lines):
+        try:
+            parsed.events.append(stored_event(events.read_event(line)))
+        except InputError as error:
+            open_text = line.count('"') % 2 and not any(map(events.START.match, lines[number:]))
+            if open_text and growth == "growing":
+                parsed.taken = number - 1
+                break
+            parsed.unreadable.append((number - 1, line, error.message))
+    return parsed
+
+
+def stored_event(event: events.Event) -> Alarm | Change:
+    number, cycle, when = event.number, event.cycle, event.when
+    time = when.isoformat() if when else None
+    if isinstance(event, events.Alarm):
+        return Alarm(
+            number=number,
+            cycle=cycle,
+            active=event.active,
+            alarm=event.alarm,
+            text=event.text,
+            machine_time=time,
+        )
+    if isinstance(event, events.Change):
+        return Change(
+            number=number, cycle=cycle, parameter=event.token, old=event.old, new=event.new,
+            user_name=event.user_name, user_id=event.user_id, reason=event.reason, machine_time=time,
+        )  # fmt: skip
+    assert isinstance(event, events.Notice)
+    return Change(number=number, cycle=cycle, text=event.text, machine_time=time)
+
+
+def stored_rows(batches: Sequence[Batch], counts: Counts) -> list[Item]:
+    """The rows of all of a report's files in the order of their COUNT, and the gaps that they make final."""
+    files = [_shots(batch) for batch in batches if batch.rows]
+    if 1 < len(files) <= _MOST_INTERLEAVED:
+        shots = _interleaved(files, counts.last)
+    else:
+        shots = list(itertools.chain.from_iterable(files))
+    items: list[Item] = []
+    for columns, group in itertools.groupby(shots, lambda shot: shot.row.columns):
+        run = list(group)
+        items.append(Rows(columns, [shot.row.values for shot in run], [shot.machine_time for shot in run]))
+    for shot in shots:
+        if shot.record is not None:
+            items += counts.see(shot.record, shot.file, shot.machine_time)
+    return items
+
+
+def _shots(batch: Batch) -> list[_Shot]:
+    shots = []
+    for columns, rows in itertools.groupby(batch.rows, lambda row: row.columns):
+        date, time, count = (
+            columns.index(each) if each in columns else None for each in ("DATE", "TIME", "COUNT")
+        )
+        for row in rows:
+            when = None if date is None or time is None else _machine_time(row.values[date], row.values[time])
+            shots.append(_Shot(row, when, None if count is None else _record(row.values[count]), batch.file))
+    return shots
+
+
+def _record(count: Value) -> int | None:
+    """A ULONG, which some machines write with decimals."""
+    return (
+        int(count) if isinstance(count, int | float) and 0 <= count < 2**63 and count == int(count) else None
+    )
+
+
+def _machine_time(date: Value, time: Value) -> str | None:
+    day, moment = _day(date), read_moment("20000101", time)
+    return f"{day}T{moment.time()}" if day and moment else None
+
+
+@functools.lru_cache(maxsize=64)
+def _day(date: Value) -> str | None:
+    moment = read_moment(date, "00:00:00")
+    return moment.date().isoformat() if moment else None
+
+
+def _interleaved(files: list[list[_Shot]], last: int | None) -> list[_Shot]:
+    """Each file keeps its own order. The next COUNT goes first, else the earliest row."""
+    stacks = [shots[::-1] for shots in files]
+    merged = []
+
+    def rank(stack: list[_Shot]) -> tuple[bool, str, int]:
+        shot = stack[-1]
+        return last is None or shot.record != last + 1, shot.machine_time or "", shot.record or 0
+
+    while stacks:
+        shot = min(stacks, key=rank).pop()
+        merged.append(shot)
+        last = shot.record
+        stacks = [stack for stack in stacks if stack]
+    return merged

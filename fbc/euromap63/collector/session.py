@@ -1,0 +1,192 @@
+"""The host's side of the session layer (2.6.1, 3.7)."""
+
+import contextlib
+import itertools
+import re
+import secrets
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fbc.errors import InputError, PeerError
+from fbc.euromap63.collector.compose import request
+from fbc.euromap63.collector.settings import CollectorSettings
+from fbc.euromap63.collector.waiting import Now, Steps, Stillness
+from fbc.euromap63.files.codes import Code, Fault
+from fbc.euromap63.files.response import Answer, read_response
+from fbc.shares.share import Entry, Exists, Held, Missing, Share
+from fbc.text import decode
+
+ABANDONED_SECONDS = 600.0
+
+_SESSION_FILE = re.compile(r"SESS([0-9]{4})\.(\w+)", re.IGNORECASE)
+_ANSWER_SIZE = 65_536
+_AWAY = (Code.NO_RESPONSE, Code.BUSY, Code.OFFLINE)
+
+
+class NoAnswer(PeerError):
+    """The machine did not answer in time, or no session number was free."""
+
+
+class Refused(PeerError):
+    """The machine answered ERROR."""
+
+    def __init__(self, what: str, fault: Fault) -> None:
+        super().__init__(f"{what}: {fault}")
+        self.fault = fault
+
+    @property
+    def is_away(self) -> bool:
+        return self.fault.code in _AWAY
+
+
+@dataclass(frozen=True, slots=True)
+class _Claim:
+    stem: str
+    identifier: str
+    request: bytes
+    old_answer: bytes | None
+
+
+def session_files(share: Share) -> list[tuple[int, str, Entry]]:
+    """Each with its number and its extension in upper case."""
+    matches = ((_SESSION_FILE.fullmatch(entry.name), entry) for entry in share.list("", "SESS????.*"))
+    return [(int(match[1]), match[2].upper(), entry) for match, entry in matches if match]
+
+
+class Sessions:
+    """Each command identifier starts with five digits made from `name`: they mark a file as ours."""
+
+    def __init__(
+        self, share: Share, settings: CollectorSettings, name: str, now: Now, warn: Callable[[str], None]
+    ) -> None:
+        self.share = share
+        self.settings = settings
+        self.name = name
+        self.now = now
+        self.warn = warn
+        self._mark = str(10_000 + zlib.crc32(name.lower().encode()) % 90_000)
+        self._serials = itertools.count(secrets.randbelow(1000))
+        self._unread: dict[int, Stillness] = {}
+
+    def ask(self, command: str) -> Steps[Answer]:
+        """One command in a session of its own. Raises NoAnswer, with the request withdrawn."""
+        claim = yield from self._claim(command)
+        answer = yield from self._answer(claim)
+        with contextlib.suppress(Held):
+            self.share.remove(f"{claim.stem}.REQ", only_if=claim.request)
+            self.share.remove(f"{claim.stem}.{self.settings.answer_extension}")
+        return answer
+
+    def sweep(self) -> None:
+        """Clear our own requests and answers. Call it only between exchanges."""
+        for _, _, entry in session_files(self.share):
+            data = None if entry.is_folder else self._peek(entry.name)
+            if data and re.match(rf"\s*{self._mark}[0-9]{{3}}\s", self._text(data)):
+                with contextlib.suppress(Held):
+                    self.share.remove(entry.name, only_if=data)
+
+    def encode(self, text: str) -> bytes:
+        try:
+            return text.encode(self.settings.encoding)
+        except UnicodeEncodeError as error:
+            message = f"{text[error.start]!r} cannot be written in {self.settings.encoding}"
+            raise InputError(message, mend="Set ENCODING to the machine's code page.") from None
+
+    def _claim(self, command: str) -> Steps[_Claim]:
+        identifier = f"{self._mark}{next(self._serials) % 1000:03}"
+        data = self.encode(request(identifier, command))
+        deadline = self.now() + self.settings.timeout
+        while True:
+            for number, answered in self._open_numbers():
+                stem = f"SESS{number:04}"
+                old = self._peek(f"{stem}.{self.settings.answer_extension}") if answered else None
+                with contextlib.suppress(Exists, Held):
+                    # Renamed into place: a machine never sees half of it, and another host's is not replaced.
+                    self.share.publish(f"{stem}.REQ", data, via=f"{self.name}.tmp", replace=False)
+                    return _Claim(stem, identifier, data, old)
+            if self.now() >= deadline:
+                raise NoAnswer(
+                    f"all {self.settings.max_sessions} session numbers in {self.share.where('')} are taken. "
+                    "Delete the SESSnnnn files that no host waits for, or correct MAXSESSIONS."
+                )
+            yield
+
+    def _open_numbers(self) -> list[tuple[int, bool]]:
+        """Free numbers, lowest first. Then those whose answer nobody has fetched for a long time."""
+        files = session_files(self.share)
+        asked = {number for number, extension, _ in files if extension == "REQ"}
+        answers = {
+            number: entry for number, extension, entry in files if extension == self.settings.answer_extension
+        }
+        self._unread = {number: self._unread.get(number) or Stillness(self.now) for number in answers}
+        abandoned = {n for n, entry in answers.items() if self._unread[n].seconds(entry) >= ABANDONED_SECONDS}
+        numbers = [number for number in range(self.settings.max_sessions) if number not in asked]
+        return [(n, False) for n in numbers if n not in answers] + [
+            (n, True) for n in numbers if n in abandoned
+        ]
+
+    def _answer(self, claim: _Claim) -> Steps[Answer]:
+        settings = self.settings
+        deadline = self.now() + settings.timeout
+        still = Stillness(self.now)
+        taken = reused = False
+        while True:
+            yield
+            asked = self._peek(f"{claim.stem}.REQ")
+            waiting = asked in (claim.request, b"")
+            reused = reused or not (waiting or asked is None)
+            if not waiting and not taken:  # Some machines delete the request first, and answer later.
+                taken, deadline = True, self.now() + settings.timeout
+            data = self._peek(f"{claim.stem}.{settings.answer_extension}")
+            settled = still.seconds(data) >= settings.settle
+            answers = read_response(self._text(data or b""), finished=settled).answers
+            ours = next((answer for answer in answers if answer.identifier == claim.identifier), None)
+            if ours and (taken or settled):
+                return ours
+            if answers and taken and settled and not reused and data != claim.old_answer:
+                self.warn("the machine's answers lack our command identifier; they are taken as ours")
+                return answers[-1]
+            if self.now() >= deadline:
+                raise self._withdraw(claim, taken, garbled=bool(data) and not answers)
+
+    def _withdraw(self, claim: _Claim, taken: bool, *, garbled: bool) -> NoAnswer:
+        """3.7.1: a request that is left would be carried out at some later time."""
+        withdrawn = self.share.remove(f"{claim.stem}.REQ", only_if=claim.request)
+        where, seconds = self.share.where(f"{claim.stem}.REQ"), f"{self.settings.timeout:g} s"
+        if garbled and not withdrawn:
+            self.share.remove(f"{claim.stem}.{self.settings.answer_extension}")
+            return NoAnswer(f"the answer to {where} is neither PROCESSED nor ERROR")
+        if withdrawn and not taken:
+            return NoAnswer(
+                f"the machine did not take {where} in {seconds}, so the request was withdrawn. "
+                "Check that the machine is on, and that its EUROMAP 63 interface uses this folder."
+            )
+        others = {
+            extension
+            for number, extension, _ in session_files(self.share)
+            if f"SESS{number:04}" == claim.stem
+        }
+        others -= {"REQ", self.settings.answer_extension}
+        hint = f"Set ANSWEREXTENSION={min(others)}." if others else "It may have been carried out."
+        return NoAnswer(f"the machine took {where} and gave no answer in {seconds}. {hint}")
+
+    def _peek(self, name: str) -> bytes | None:
+        """None if it is not there, and empty if it cannot be read yet."""
+        try:
+            return self.share.read_part(name, 0, _ANSWER_SIZE).data
+        except Missing:
+            return None
+        except Held:
+            return b""
+
+    def _text(self, data: bytes) -> str:
+        return lenient_text(data, self.settings.encoding)
+
+
+def lenient_text(data: bytes, encoding: str) -> str:
+    """A machine's file, in which one odd byte must not cost the whole answer."""
+    try:
+        return decode(data, encoding).text
+    except InputError:
+        return data.decode(encoding, "backslashreplace")

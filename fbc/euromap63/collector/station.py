@@ -1,0 +1,143 @@
+"""ROLE=collector: the host of one machine."""
+
+from collections.abc import Iterable
+
+from fbc.euromap63.collector.arming import Arming
+from fbc.euromap63.collector.doctor import diagnose
+from fbc.euromap63.collector.following import Following
+from fbc.euromap63.collector.jobs import Jobs, default_name
+from fbc.euromap63.collector.keeper import Keeper
+from fbc.euromap63.collector.ledger import Ledger
+from fbc.euromap63.collector.orders import Orders
+from fbc.euromap63.collector.session import Sessions
+from fbc.euromap63.collector.settings import CollectorSettings
+from fbc.runtime.mailbox import Timer
+from fbc.runtime.station import Finding, Station
+from fbc.runtime.watching import FolderWatcher
+from fbc.shares.share import Change
+from fbc.sinks.store import open_store
+
+_BATCH_SECONDS = 0.05
+_SETTLE_STEP = 0.25
+_POLLS_BETWEEN_READS = 5
+_ONCE_SECONDS = 5.0
+_PRUNE_SECONDS, _PRUNE_LIMIT = 600.0, 10_000
+
+
+class Collector(Station[CollectorSettings]):
+    """Reads the files all along, and holds one exchange with the machine at a time."""
+
+    settings_type = CollectorSettings
+
+    def start(self) -> None:
+        settings = self.settings
+        self._store = open_store(self.context)
+        self._warned: set[str] = set()
+        ledger = Ledger(self._store, self.name, self.clock)
+        jobs = ledger.get(Jobs.KEY, Jobs)
+        jobs.default_name = jobs.default_name or default_name(self.name, self.context.state_path)
+        ledger.commit({Jobs.KEY: jobs})
+        share = self.share(settings.session_path)
+        sessions = Sessions(
+            share, settings, settings.job_name or jobs.default_name, self.clock.monotonic, self._warn
+        )
+        self._orders = Orders(sessions, settings.spelling(self.share))
+        self._show_stored()
+        self._following = Following(self._orders, ledger, self.health)
+        self._read_timer: Timer | None = None
+        self._read_due = 0.0
+        self._behind = self._settling = False
+        self._keeper: Keeper | None = None
+        if not settings.follow:
+            arming = Arming(self._orders, self._following, ledger, self.health, self._warn)
+            self._keeper = Keeper(self, arming, lambda: self._read_in(0))
+        elif settings.events:
+            self._warn("EVENTS has no effect beside FOLLOW, which orders nothing")
+        self._watch()
+        self.post(self._read)
+        if settings.retention:
+            self.post(self._prune)
+            self.every(min(_PRUNE_SECONDS, max(settings.retention, 1.0)), self._prune)
+        self._last_news = self.clock.monotonic()
+        self.pending.append(self._has_work)
+
+    def stop(self) -> None:
+        """The jobs stay armed, so that no shot is lost while we are away. A request must not stay."""
+        if self._keeper and self._keeper.talking:
+            self._orders.sweep()
+
+    def diagnose(self) -> Iterable[Finding]:
+        return diagnose(self.settings, self.share(self.settings.session_path))
+
+    def _has_work(self) -> bool:
+        if self._keeper and self._keeper.talking:
+            self._last_news = self.clock.monotonic()
+            return True
+        patience = self._last_news + self.settings.settle + _ONCE_SECONDS
+        return self._behind or (self._settling and self.clock.monotonic() < patience)
+
+    def _show_stored(self) -> None:
+        latest = self._store.latest(self.name, "row", 1)
+        gaps = [
+            {**gap.values, "machine_time": gap.machine_time} for gap in self._store.latest(self.name, "gap")
+        ]
+        self.health.details = {
+            "values": dict(latest[0].values) if latest else {},
+            "alarms": [],
+            "jobs": [],
+            "gaps": gaps,
+        }
+
+    def _watch(self) -> None:
+        share = self._orders.share
+        patterns = self._following.patterns()
+        names = [*patterns.get("", ()), *(["SESS????.*"] if self._keeper else [])]
+        FolderWatcher(self, share, names or ["*"], self._changed, self._read, growth=True)
+        # Servers are known to keep a file's growth to themselves, and a subfolder may not be there yet.
+        polls = 1 if any(patterns) else _POLLS_BETWEEN_READS
+        self.every(polls * self.settings.poll, self._read)
+
+    def _changed(self, _: Change, name: str) -> None:
+        if self._keeper and name.upper().startswith("SESS"):
+            self._keeper.wake()
+        else:
+            self._read_in(_BATCH_SECONDS)
+
+    def _read_in(self, seconds: float) -> None:
+        due = self.clock.monotonic() + seconds
+        if self._read_timer and self._read_due <= due:
+            return
+        if self._read_timer:
+            self._read_timer.cancel()
+        self._settling = True
+        self._read_timer, self._read_due = self.after(seconds, self._read), due
+
+    def _read(self) -> None:
+        if self._read_timer:
+            self._read_timer.cancel()
+            self._read_timer = None
+        self.retry("read", self._read_round)
+
+    def _read_round(self) -> None:
+        self._behind = self._settling = False
+        done = self._following.read()
+        self._behind = done.more
+        if done.more or done.waiting:
+            self._read_in(0 if done.more else _SETTLE_STEP)
+        if done.rows and self._keeper:
+            self._keeper.heard(done.rows)
+        if done.held_out:
+            raise done.held_out
+
+    def _prune(self) -> None:
+        def prune() -> None:
+            before = self.clock.time() - self.settings.retention
+            if self._store.prune(self.name, before, _PRUNE_LIMIT) == _PRUNE_LIMIT:
+                self.post(self._prune)
+
+        self.retry("retention", prune)
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned and len(self._warned) < 100:
+            self._warned.add(message)
+            self.log.warning(message)
