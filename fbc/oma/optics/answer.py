@@ -11,7 +11,7 @@ from fbc.oma.files import SIDES, Document, Record, RecordError, Status, Surface,
 from fbc.oma.optics import scope
 from fbc.oma.optics.curves import CurveUnits, compare_generator_curves, read_scale
 from fbc.oma.optics.frame import FRAME_LABELS
-from fbc.oma.optics.lens import Lens, make
+from fbc.oma.optics.lens import make
 from fbc.oma.optics.limits import check_limits, front_curves
 from fbc.oma.optics.matrix import surface
 from fbc.oma.optics.ranges import RANGES
@@ -19,6 +19,7 @@ from fbc.oma.optics.remarks import Code, Refused, Remark
 from fbc.oma.optics.request import read_order, read_rx
 from fbc.oma.optics.results import ECHOED, Values, figure, index_figure, results
 from fbc.oma.optics.side import Side
+from fbc.oma.optics.torus import NoSurface
 
 LABELS: tuple[str, ...] = tuple(dict.fromkeys(("DO", *RANGES, *scope.SCOPE_LABELS, *ECHOED, *FRAME_LABELS)))
 """Every label that is read. A request cut to fewer could hide an addition or a slab-off."""
@@ -49,13 +50,11 @@ class Answer:
     """The results, then the XSTATUS records; of a refusal, only the latter."""
     remarks: tuple[Remark, ...]
     eyes: tuple[files.Side, ...] = ()
-    _lenses: Mapping[files.Side, Lens] = field(default_factory=dict, repr=False, compare=False)
-    _step: float = field(default=0.5, repr=False)
+    _surfaces: tuple[Surface, ...] = field(default=(), repr=False, compare=False)
 
     def surfaces(self, low_resolution: bool = False) -> list[Surface]:
-        """The back of each lens, with slopes. They are calculated on each call."""
-        step = max(self._step, _LOW_RESOLUTION_STEP) if low_resolution else self._step
-        return [surface(eye, lens, step, low_resolution) for eye, lens in self._lenses.items()]
+        """The back of each lens, with slopes: for an SDF, or in low resolution for an SDL."""
+        return [each for each in self._surfaces if each.low_resolution == low_resolution]
 
 
 _DEFAULTS = Options()
@@ -63,18 +62,25 @@ _DEFAULTS = Options()
 
 def design(request: Document, options: Options = _DEFAULTS) -> Answer:
     """Designs the lenses that DO asks for. If one cannot be made, the whole job is refused."""
-    lenses: dict[files.Side, Lens] = {}
+    surfaces: list[Surface] = []
 
     def one(side: Side) -> Values:
         scale = read_scale(side, options.curve_units)
-        lens = lenses[side.eye] = make(read_order(side, scale), side.remarks)
-        check_limits(side, lens, scale)
-        return results(side, lens, scale)
+        order = read_order(side, scale)
+        try:
+            lens = make(order, side.remarks)
+            check_limits(side, lens, scale)
+            side.remarks.stop_if_refused()
+            surfaces.append(surface(side.eye, lens, options.matrix_step, False))
+            surfaces.append(surface(side.eye, lens, max(options.matrix_step, _LOW_RESOLUTION_STEP), True))
+            return results(side, lens, scale)
+        except NoSurface:
+            text = "The curves are too steep to span the shape. Take another FRNT or a higher LIND"
+            raise side.remarks.refusal(Code.TOO_STEEP, "FRNT", text) from None
 
     values, remarks = _each_eye(request, one)
-    return _refusal(remarks) or Answer(
-        0, "", (*_records(values), *_xstatus(remarks)), remarks, tuple(values), lenses, options.matrix_step
-    )
+    records = (*_records(values), *_xstatus(remarks))
+    return _refusal(remarks) or Answer(0, "", records, remarks, tuple(values), tuple(surfaces))
 
 
 def select_blank(request: Document, options: Options = _DEFAULTS) -> Answer:

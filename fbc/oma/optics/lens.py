@@ -59,13 +59,10 @@ class Lens:
 
 
 def make(order: Order, remarks: Remarks) -> Lens:
+    """Raises `Refused`, or `NoSurface` where the curves do not span the shape."""
     edge = finished_edge(order, remarks)
     crib = choose_crib(order, edge)
-    try:
-        lens = _thinnest(order, edge, crib)
-    except NoSurface:
-        text = "The curves are too steep to span the shape. Take another FRNT or a higher LIND"
-        raise remarks.refusal(Code.TOO_STEEP, "FRNT", text) from None
+    lens = _thinnest(order, edge, crib)
     _check_blank(lens, remarks)
     _check_holes(lens, remarks)
     _warn(lens, remarks)
@@ -84,7 +81,7 @@ def _thinnest(order: Order, edge: Floats, crib: Crib) -> Lens:
 
     def lens_of(thickness: float) -> Lens:
         back = back_surface(order.rx, blank.index, blank.front, thickness, order.prp)
-        steepness = float(back.steepness(*points).max())
+        steepness = max(float(back.steepness(*points).max()), math.hypot(*back.axes[2, :2]))
         if steepness > _STEEPEST or thickness > _THICKEST:
             raise NoSurface
         back = replace(back, reach=max(back.reach, steepness + _REACH_MARGIN))

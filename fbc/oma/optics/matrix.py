@@ -7,6 +7,7 @@ import numpy as np
 from fbc.oma.files import Side, Slopes, Surface
 from fbc.oma.optics.lens import Lens
 
+_BAND = 6000  # Points at a time: arrays this small stay in the processor's cache.
 _H = 0.01  # The step of the differences in 5.9.4.4.
 
 
@@ -21,8 +22,9 @@ def surface(eye: Side, lens: Lens, step: float, low_resolution: bool) -> Surface
     """Square, with a point at its centre, and at least four points and 2 mm larger than what it covers."""
     half = math.ceil((_span(lens) + max(2.0, 4 * step)) / 2 / step - 1e-9)
     line = np.arange(-half, half + 1) * step
-    x, y = np.meshgrid(line, line)
-    heights = lens.back.depth(-x, y)
+    x, y = np.meshgrid(-line, line)
+    bands = range(0, len(line), rows := max(1, _BAND // len(line)))
+    heights = np.vstack([lens.back.depth(x[at : at + rows], y[at : at + rows]) for at in bands])
     heights -= heights[half, half]
 
     along, ends = np.tile(line, 2), np.repeat(line[[0, -1]], len(line))

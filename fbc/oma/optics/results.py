@@ -61,11 +61,9 @@ def _curves(lens: Lens, scale: Scale) -> Values:
     """5.3.13: a concave curve is negative, and its lap positive."""
     front, back = lens.order.blank.front, lens.back
     base, cross = scale.dioptres(back.base), scale.dioptres(back.cross)
-    # FRNT=0 reads as unknown, and must not enter the job in place of FRNTR=0.
     return {
         "TIND": index_figure(scale.tind),
-        "FRNT": figure(scale.written(front), 3) if front else "",
-        "FRNTR": figure(1 / front if front else 0, 3),
+        "FRNT": figure(scale.written(front), 3) if front else "",  # FRNT=0 would read as unknown.
         "GBASE": figure(-base),
         "GCROS": figure(-cross),
         "GBASEX": figure(-base, 3),
@@ -118,13 +116,16 @@ def _crib(side: Side, lens: Lens) -> Values:
 
 
 def _layout(side: Side, lens: Lens) -> Values:
-    """Each vector is restated, since one left over in the job would misplace the surface."""
+    """Each vector is restated, since one left over in the job would misplace the surface.
+
+    FCOCIN is not: merged into the job, it would outrank an IPD that is corrected later.
+    """
     order = lens.order
     prp, blank, frame = (np.array(point) for point in (order.prp, order.blank.centre, order.shape.centre))
-    vectors = {"SMOC": prp, "SBOC": prp, "SBBC": blank, "BCOC": prp - blank, "BCER": prp - blank}
+    vectors = {"SMOC": prp, "SBOC": prp, "SBBC": blank, "BCER": prp - blank}
     vectors |= dict.fromkeys(("EROC", "ERDR"), np.zeros(2))
     if not order.shape.uncut:
-        vectors |= {"FCOC": prp - frame, "SBFC": frame}
+        vectors["SBFC"] = frame
     values: Values = {}
     for name, (x, y) in vectors.items():
         values |= {name + "IN": figure(side.nasal * x), name + "UP": figure(y)}

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 _MAX_STEPS = 40
-_LAST_STEP = 2e-5  # Newton's method squares the error: what remains is far below the matrix's last digit.
+_LAST_STEP = 1e-3  # Newton's method squares the error: what remains is below the matrix's last digit.
+_LEAST_ROOT = 0.04  # Keeps a start off the quadric's rim, from where the steps would run away.
 
 
 class NoSurface(ArithmeticError):
@@ -103,14 +104,20 @@ class Torus:
     def _solve(self, x: Floats, y: Floats) -> Floats:
         """Where lines along z meet the torus, all measured from the vertex."""
         u, v, w = (a * x + b * y for a, b, _ in self.axes)
-        du, dv, dw = self.axes[:, 2]
-        z: Floats = -w / dw
-        z += (self.base * (u + du * z) ** 2 + self.cross * (v + dv * z) ** 2) / 2
+        du, dv, dw = self.axes[:, 2].tolist()
+        # Start on the quadric of the same curvatures, which for a sphere is the answer.
+        base, cross, mean = self.base, self.cross, (self.base + self.cross) / 2
+        a = base * du * du + cross * dv * dv + mean * dw * dw
+        b = dw - (base * du * u + cross * dv * v + mean * dw * w)
+        c = base * u * u + cross * v * v + (mean * w - 2) * w
         with np.errstate(all="ignore"):
+            z: Floats = c / (b + np.sqrt(np.maximum(b * b - a * c, _LEAST_ROOT)))
             for _ in range(_MAX_STEPS):
                 value, (by_u, by_v, by_w) = self._equation(u + du * z, v + dv * z, w + dw * z)
-                step = value / (by_u * du + by_v * dv + by_w * dw)
+                by_z = by_u * du + by_v * dv + by_w * dw
+                step = value / by_z
                 z -= step
-                if np.abs(step).max() < _LAST_STEP:
+                # Where f rises with z, the line is leaving the torus on its far side.
+                if np.abs(step).max() < _LAST_STEP and by_z.max() < 0:
                     return z
         raise NoSurface

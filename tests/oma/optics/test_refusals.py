@@ -1,7 +1,9 @@
 """Nothing that changes the lens is passed over in silence."""
 
 import math
+import random
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -164,6 +166,18 @@ def test_harmless_departures_are_stated(values, remarks):
     )
 
 
+@pytest.mark.filterwarnings("error")
+def test_extreme_lenses_get_a_whole_surface_or_a_refusal():
+    rng, made = random.Random(2), []
+    limits = {"SPH": (-22, 18), "CYL": (-12, 12), "AX": (0, 180), "PRVM": (0, 20), "PRVA": (0, 360)}
+    limits |= {"FRNT": (0.1, 20), "LIND": (1.3, 1.9), "SMOCIN": (0, 35)}
+    for _ in range(300):
+        values = {label: rng.uniform(*between) for label, between in limits.items()}
+        made.append(answer(request(*trace(lopsided(40, 28, 40)), **values, DO="R")))
+    assert {each.status for each in made} == {0, 3}
+    assert all(np.isfinite(each.surfaces(True)[0].values).all() for each in made if not each.status)
+
+
 def test_an_implausible_curve_suggests_the_units():
     assert "CURVEUNITS=radius" in answer(request(FRNT=91.21)).remarks[0].text
     assert "CURVEUNITS=tind" in answer(request(FRNT=4), curve_units="radius").remarks[0].text
@@ -190,6 +204,13 @@ def test_our_own_answer_merged_into_the_job_gives_the_same_lens():
     second = design(merged)
     for label in ("CTHICK", "THKP", "GBASEX", "GCROSX", "GAX", "CRIB"):
         assert told(second, label) == pytest.approx(told(first, label), abs=0.011)
+
+
+def test_a_correction_outranks_what_an_earlier_answer_left_in_the_job():
+    job = read(request(*ROUND, IPD=30, DBL="18", OCHT=25))
+    merged = job.merged(Document.of(None, None, design(job).records))
+    again = design(merged.set("IPD", 32, 32).set("FRNT", 4.24, 4.24))
+    assert (told(again, "SBFCIN"), told(again, "FRNT")) == ((-2, -2), (4.24, 4.24))
 
 
 def test_a_request_cut_to_our_labels_gives_the_same_answer():

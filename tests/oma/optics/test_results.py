@@ -63,8 +63,7 @@ def test_thickest_and_thinnest_points_of_a_decentred_minus_lens():
 )
 def test_decentration(values, inset, rise):
     made = answer(request(*ROUND, **values))
-    assert (told(made, "FCOCIN"), told(made, "FCOCUP")) == ((inset, inset), (rise, rise))
-    assert told(made, "SBFCIN") == (-inset, -inset)
+    assert (told(made, "SBFCIN"), told(made, "SBFCUP")) == ((-inset, -inset), (-rise, -rise))
     assert said(made) == ([] if inset else [(1102, "IPD"), (1102, "OCHT")])
 
 
