@@ -68,7 +68,7 @@ def _dataset(data: bytes, file: str, encoding: str) -> Description:
 
 def _snapshot(data: bytes, file: str, encoding: str) -> Description:
     snapshot = read_snapshot(data, file=file, encoding=encoding)
-    content = snapshot.model_dump(exclude_unset=True)
+    content = snapshot.model_dump(mode="json", exclude_unset=True)
     rows = [*((key, str(item)) for key, item in content.items() if key != "values"), *snapshot.values.items()]
     return Description("snapshot", (), content, [Table("Snapshot", ["Key", "Value"], rows)])
 

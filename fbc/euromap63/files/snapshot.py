@@ -1,11 +1,14 @@
 """The JSON files that a machine's own software hands to the `file` driver."""
 
 import json
+import re
+from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import (
     AllowInfNan,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     StrictBool,
@@ -19,6 +22,12 @@ from fbc.text import DEFAULT_ENCODING, decode, printable
 
 _Number = Annotated[StrictInt, Field(gt=-(10**18), lt=10**18)] | Annotated[float, AllowInfNan(False)]
 _Value = Annotated[StrictStr | StrictBool | _Number | None, Field(union_mode="left_to_right")]
+
+
+def _time(value: object) -> object:
+    if value is not None and not (isinstance(value, str) and re.match(r"[12]\d{3}-\d\d-\d\d[T ]\d", value)):
+        raise ValueError("a time such as 2026-03-02T08:15:30 is needed")
+    return value
 
 
 class _Model(BaseModel):
@@ -54,7 +63,7 @@ class Snapshot(_Model):
     """What is left out stays as it was. `alarms` lists all that are active."""
 
     shot: bool = False
-    time: Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")] | None = None
+    time: Annotated[datetime | None, BeforeValidator(_time)] = None
     online: bool | None = None
     values: dict[str, _Value] = {}
     alarms: list[ActiveAlarm] | None = None

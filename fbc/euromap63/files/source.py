@@ -127,9 +127,10 @@ class Source:
             for word in parsing.iter_parse():
                 word.start_pos = statement.offset + (word.start_pos or 0)
                 read.append(word)
-            tree: Tree[Token] = parsing.feed_eof()
+            tree: Tree[Token] = parsing.feed_token(Token("$END", ""))
         except (UnexpectedToken, UnexpectedCharacters) as error:
-            raise self._misfit(statement, error, read, parsing.accepts()) from None
+            accepted = parsing.accepts()  # type: ignore[no-untyped-call]
+            raise self._misfit(statement, error, read, accepted) from None
         for word in read:
             if word.type not in _NOT_KEYWORDS and word != word.type:
                 self.tolerate(offset_of(word), "keyword-case", f"{word} should be written {word.type}")

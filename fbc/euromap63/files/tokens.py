@@ -83,6 +83,7 @@ class TokenTable(Mapping[str, Token]):
 
     def __init__(self, tokens: Iterable[Token]) -> None:
         self._tokens = {token.name: token for token in tokens}
+        self.names = frozenset(self._tokens)
 
     def __getitem__(self, name: str) -> Token:
         return self._tokens[name]
