@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from fbc.errors import InputError
+from fbc.errors import InputError, SettingsError
 from fbc.oma.files import Document, from_json, read
 from fbc.oma.files.describe import recognise
 from fbc.service.kinds import read_file
@@ -40,4 +40,6 @@ def save(data: bytes, output: Path | None) -> None:
         output.write_bytes(data)
     else:
         target = output.resolve()
+        if not target.parent.is_dir():
+            raise SettingsError("its folder does not exist", file=str(output))
         open_share(LocalFolder(target.parent)).publish(target.name, data)

@@ -1,6 +1,7 @@
 """A document to bytes: as it was read, or strictly by the standard."""
 
 import codecs
+import contextlib
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -43,9 +44,7 @@ def compose(document: Document, *, encoding: str | None = None, version: Version
     """
     with document.naming_file():
         entries = list(flattened(_strict_items(document, version)))
-        if all(
-            entry.text.isascii() for entry in entries if not isinstance(entry, Rows) or entry.label == "DD"
-        ):
+        with contextlib.suppress(UnicodeEncodeError):
             return "".join([entry.text for entry in entries]).encode("ascii", "surrogateescape")
         encoding = codecs.lookup(encoding or "utf-8").name
         entries = [entry for entry in entries if key_of(entry) != "TXTENC"]

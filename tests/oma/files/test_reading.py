@@ -86,6 +86,7 @@ def test_text_encodings():
     assert compose(named) == saved("REQ=FIL", "JOB=1", "TXTENC=UTF-8", "CLIENT=Müller 李")
     assert compose(named, encoding="ascii").endswith(b"1\r\nCLIENT=Muller _\r\n")
     assert compose(named, encoding="cp1252").endswith(b"1\r\nCLIENT=M\xfcller _\r\n")
+    assert compose(job("WMFMT=9", "WW=é")).endswith("TXTENC=UTF-8\r\nWMFMT=9\r\nWW=é\r\n".encode())
     with pytest.raises(RecordError, match="must not be altered"):
         compose(job("LDPATH=ü.SDF"), encoding="ascii")
 
