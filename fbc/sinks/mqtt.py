@@ -84,6 +84,8 @@ class _Connection:
         self._client.publish(topic, payload, qos=1, retain=retain)
 
     def confirm(self) -> None:
+        if not self._accepted:
+            raise Outage(f"not connected to {self._broker}")
         self._wait(lambda: not self._unconfirmed)
 
     def close(self) -> None:
@@ -196,7 +198,7 @@ class MqttSink(Sink):
         return self._connection
 
     def _announce(self, state: str) -> None:
-        self._open_connection.confirm()
+        self._open_connection.confirm()  # Fails at once where there is no connection to wait on.
         self._open_connection.publish(*self._status(state), retain=True)
         self._open_connection.confirm()
 

@@ -36,6 +36,10 @@ SELECT * FROM jsonb_to_recordset(%s::jsonb) AS entry (
 )
 ON CONFLICT (id) DO NOTHING
 """)
+# The server gives up a little before we do. Otherwise each attempt on a locked table would leave one more
+# session waiting there, and a broken connection would keep its half-done insert in the way of the repeat.
+_LIMIT = """SELECT set_config('statement_timeout', %(time)s, true),
+    set_config('idle_in_transaction_session_timeout', %(time)s, true)"""
 
 
 class PostgresSink(Sink):
@@ -43,7 +47,7 @@ class PostgresSink(Sink):
 
     def open(self) -> None:
         self._connect()
-        with self._call() as connection, connection.transaction():
+        with self._call() as connection:
             self._create_table(connection)
 
     def send(self, entries: Sequence[Entry]) -> None:
@@ -56,7 +60,7 @@ class PostgresSink(Sink):
 
     def check(self) -> None:
         self._connect()
-        with self._call() as connection, connection.transaction(force_rollback=True):
+        with self._call(keep=False) as connection:
             self._create_table(connection)
             self._insert(connection, [])
 
@@ -102,25 +106,20 @@ class PostgresSink(Sink):
             ) from error
 
     def _create_table(self, connection: psycopg.Connection[Any]) -> None:
-        # Asking first lets a user who may only insert use a table that someone else made.
-        if self._table_exists(connection):
-            return
         # Two processes that start together would collide even with IF NOT EXISTS.
         connection.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [f"fbc {self.settings.table}"])
-        if not self._table_exists(connection):
-            connection.execute(_CREATE.format(table=self._table))
-
-    def _table_exists(self, connection: psycopg.Connection[Any]) -> bool:
+        # Asking first lets a user who may only insert use a table that someone else made.
         found = connection.execute("SELECT to_regclass(%s)", [self._table.as_string(connection)]).fetchone()
-        return bool(found and found[0])
+        if not (found and found[0]):
+            connection.execute(_CREATE.format(table=self._table))
 
     def _insert(self, connection: psycopg.Connection[Any], entries: Sequence[Entry]) -> None:
         batch = to_json([_record(entry) for entry in entries]).decode()
         connection.execute(_INSERT.format(table=self._table), [batch])
 
     @contextlib.contextmanager
-    def _call(self) -> Iterator[psycopg.Connection[Any]]:
-        """libpq waits for ever on a frozen server, so a timer shuts the socket under it."""
+    def _call(self, *, keep: bool = True) -> Iterator[psycopg.Connection[Any]]:
+        """One transaction. libpq waits for ever on a frozen server, so a timer shuts the socket under it."""
         if not self._connection or self._connection.closed:
             raise Outage(f"not connected to {self._server}")
         expired = threading.Event()
@@ -134,7 +133,9 @@ class PostgresSink(Sink):
             timer = threading.Timer(self.settings.timeout, cut)
             timer.start()
             try:
-                yield self._connection
+                with self._connection.transaction(force_rollback=not keep):
+                    self._connection.execute(_LIMIT, {"time": f"{math.ceil(self.settings.timeout * 900)}ms"})
+                    yield self._connection
             except psycopg.OperationalError as error:
                 late = f"no answer within {self.settings.timeout:g} s"
                 raise Outage(f"{self._server}: {late if expired.is_set() else _cause(error)}") from error

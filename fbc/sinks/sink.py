@@ -25,7 +25,7 @@ class Sink(ABC):
 
     @abstractmethod
     def send(self, entries: Sequence[Entry]) -> None:
-        """Return only once the other side has them all. After a failure they come again, with the same ids."""
+        """Return only once the other side has them all. After a failure they come again, ids unchanged."""
 
     def ping(self) -> None:  # noqa: B027 - optional
         """Called now and then: raise if the connection is gone."""

@@ -54,7 +54,7 @@ class SinkStation(Station[SinkSettings]):
         self._store = open_store(self.context)
         self._cursor = self._saved = self._store.cursor(self.name)
         self._woken = threading.Event()
-        self._store.listeners[self.name] = self._hear
+        self._store.listeners.add(self._hear)
         self.own(contextlib.ExitStack()).callback(self._leave)
         self.health.details = {"sink": self.settings.sink}
         self.every(_PING_SECONDS, self._wake)
@@ -152,5 +152,5 @@ class SinkStation(Station[SinkSettings]):
             self.log.debug("while closing: %s", self._cause(error))
 
     def _leave(self) -> None:
-        self._store.listeners.pop(self.name, None)
+        self._store.listeners.discard(self._hear)
         self._disconnect()

@@ -102,7 +102,7 @@ class Store:
         # backup, counts the same numbers again, and a database would drop the new rows as repeats.
         self._origin = secrets.randbits(63)
         self._columns = functools.lru_cache(maxsize=1024)(self._read_columns)
-        self.listeners: dict[str, Callable[[], None]] = {}
+        self.listeners: set[Callable[[], None]] = set()
         """Each is called on the committing thread when there may be new entries."""
 
     @classmethod
@@ -137,7 +137,7 @@ class Store:
                 for key, value in (positions or {}).items():
                     _set_position(connection, station, key, value)
         finally:
-            for listener in list(self.listeners.values()) if runs else ():
+            for listener in self.listeners.copy() if runs else ():
                 listener()
 
     def positions(self, station: str) -> dict[str, Any]:

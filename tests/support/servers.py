@@ -214,11 +214,14 @@ class Postgres(Server):
             return False
         return True
 
-    def query(self, sql, parameters=None):
+    def connect(self):
         import psycopg
 
         login = {"user": USERNAME, "password": PASSWORD, "dbname": self.database}
-        with psycopg.connect(host=HOST, port=self.port, autocommit=True, **login) as connection:
+        return psycopg.connect(host=HOST, port=self.port, autocommit=True, **login)
+
+    def query(self, sql, parameters=None):
+        with self.connect() as connection:
             cursor = connection.execute(sql, parameters)
             return cursor.fetchall() if cursor.description else []
 
