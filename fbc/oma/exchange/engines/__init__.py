@@ -1,1 +1,6 @@
-"""Engines."""
+"""What calculates a lens for ROLE=lds. docs/engines.md is the guide to writing an engine."""
+
+from fbc.oma.exchange.engines.base import Engine, Request, Result
+from fbc.oma.exchange.status import Refusal
+
+__all__ = ["Engine", "Refusal", "Request", "Result"]

@@ -1,0 +1,40 @@
+"""ENGINE=relay: a vendor's own design system, behind its LDS and LMS folders."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from fbc.oma.exchange.client import Client, Reply
+from fbc.oma.exchange.engines.base import Engine, Request, Result
+from fbc.oma.exchange.initialization import Needs, cut_request
+from fbc.oma.exchange.settings import DesignSystem, EngineSettings
+from fbc.runtime.station import Station
+
+
+class Relay:
+    """It waits on the station's own thread, and so takes up no worker."""
+
+    def __init__(self, station: Station[Any], settings: EngineSettings, vendor: DesignSystem) -> None:
+        self._client = Client(station, vendor, settings, settings.timeout, station.name)
+
+    def needs(self) -> Needs:
+        return self._client.needs() or Needs(Engine.labels)
+
+    def start(self, request: Request, done: Callable[[Result], None]) -> None:
+        def replied(reply: Reply) -> None:
+            done(Result(reply.answer, reply.files))
+
+        self._client.ask(request.id, request.stem, functools.partial(self._for_vendor, request), replied)
+
+    def _for_vendor(self, request: Request) -> bytes:
+        """Without an LDI, the vendor gets all that the lab sent."""
+        needs, document = self._client.needs(), request.document
+        if needs is None:
+            return request.data
+        return self._client.compose(cut_request(document, needs, document.kind or "LDS"))
+
+    def notify(self, request: Request, done: Callable[[], None]) -> None:
+        self._client.tell(request.id, request.stem, request.data, done)
+
+    def release(self, id: str) -> None:
+        self._client.release(id)

@@ -1,0 +1,59 @@
+"""ROLE=lms: sends jobs to a design system, and merges the results into them."""
+
+from collections.abc import Iterable
+
+from fbc.errors import Outage
+from fbc.oma.exchange import once
+from fbc.oma.exchange.fetching import BadLdi, read_ldi
+from fbc.oma.exchange.lms_folder import JobsInPlace
+from fbc.oma.exchange.lms_inbox import JobInbox
+from fbc.oma.exchange.orders import Orders
+from fbc.oma.exchange.settings import LmsSettings
+from fbc.runtime.station import Finding, Station
+
+
+class Lms(Station[LmsSettings]):
+    """With neither JOBPATH nor INBOXPATH it stands idle, and serves `fbc submit`."""
+
+    settings_type = LmsSettings
+
+    def start(self) -> None:
+        settings = self.settings
+        self._sources: list[JobInbox | JobsInPlace] = []
+        if settings.job_path is None and settings.inbox_path is None:
+            return
+        orders = Orders(self, self.name, patient=True)
+        if settings.job_path:
+            self._sources.append(JobsInPlace(self, settings.job_path, orders, self._has_room, self._pump))
+        if settings.inbox_path:
+            self._sources.append(JobInbox(self, settings.inbox_path, orders, self._has_room, self._pump))
+
+    def close(self) -> None:
+        if self.context.once:
+            once.ended(self.context).add(self.name)
+        super().close()
+
+    def diagnose(self) -> Iterable[Finding]:
+        system = self.settings.system
+        try:
+            needs = read_ldi([self.share(system.lms), self.share(system.lds)], self.settings)
+        except BadLdi as error:
+            yield Finding("error", "LDI", str(error))
+        except Outage:
+            return  # The folders have their own checks.
+        else:
+            asked = (
+                f"it asks for {len(needs.labels)} labels" if needs else "there is none, so Table A.19 applies"
+            )
+            yield Finding("ok", "LDI", asked)
+
+    def _has_room(self) -> bool:
+        working = sum(source.working for source in self._sources)
+        self.health.backlog = working + sum(source.waiting for source in self._sources)
+        return working < self.settings.max_waiting
+
+    def _pump(self) -> None:
+        self._sources.reverse()  # They take turns at being first.
+        for source in self._sources:
+            source.pump()
+        self._has_room()
