@@ -54,7 +54,7 @@ class Ordering(Task[_C]):
             raise Refusal(Code.SET_DENIED, f"{token.name} cannot be written")
         value = setpoint(token, setting.constant)
         encoding = self.station.settings.encoding
-        if isinstance(value, str) and self.station.encode(value).decode(encoding) != value:
+        if isinstance(value, str) and not self.station.can_write(value):
             raise Refusal(Code.SET_RANGE, f"the text has characters that {encoding} lacks")
         return {token.name: value}
 
@@ -92,6 +92,7 @@ class Ordering(Task[_C]):
                 self._withdraw()
                 raise Refusal(Code.PROCESSING, f"{self.ending} before it began")
             if not self.machine.online:
+                self._withdraw()
                 raise Refusal(self.DENIED, "the machine is offline")
             self._ask(link.driver.prepare)
             self.before = {name: self.machine.values.get(name) for name in self.values}

@@ -14,7 +14,7 @@ from fbc.shares.share import Contents, Missing
 _EOL = b"\r\n"
 _LOOK_BACK = 256 * 1024
 _TAIL = 256
-_HEADER = re.compile(rb"(?<![^\r\n])(?:DATE|TIME|COUNT|Act|Set|@)[^\r\n]*+(?=[\r\n])")
+_HEADER = rb"(?<![^\r\n])(?:DATE|TIME|COUNT|Act|Set|@|%s)[^\r\n]*+(?=[\r\n])"
 
 
 class Output:
@@ -75,42 +75,40 @@ class Output:
             commit()
             place.share.publish(place.path, self._header + data)
         else:
-            rest, header = self._unwritten(place, data) if self._uncertain else (data, self._header)
+            rest, header, size = self._unwritten(place, data) if self._uncertain else (data, self._header, 0)
             commit()
             self._uncertain = True
-            size = place.share.append(place.path, rest, header=header) if rest else self._size
+            if rest:
+                size = place.share.append(place.path, rest, header=header)
             self._note(size, self._tail + data if size == self._size + len(data) else data)
             self._uncertain = False
         self.discard()
         return count
 
-    def _unwritten(self, place: Place, data: bytes) -> tuple[bytes, bytes]:
-        """What of `data` the file lacks, and the header it needs if it is empty."""
+    def _unwritten(self, place: Place, data: bytes) -> tuple[bytes, bytes, int]:
+        """What of `data` the file lacks, the header it needs if it is empty, and its size."""
         start = self._size - len(self._tail)
         # Either the file went on from where it was, or the host took it and it began anew.
-        for offset, before in ((start, self._tail), (0, self._header)):
+        for offset, before, least in ((start, self._tail, self._size), (0, self._header, 0)):
             found = _part_of(place, offset, len(before) + len(data) + 1)
             expected = before + data
-            if expected.startswith(found.data) and (found.size >= self._size or not offset):
-                if len(found.data) == len(expected):
-                    self._size = found.size
-                if found.data == before:
-                    return data, self._header
-                return expected[len(found.data) :], b""
+            if expected.startswith(found.data) and found.size >= least:
+                return expected[len(found.data) :], self._header if found.data == before else b"", found.size
         end = _end_of(place, _TAIL)
         if not end.data.endswith((b"\r", b"\n")):
             end = Contents(end.data + _EOL, place.share.append(place.path, _EOL), end.stamp)
         self._note(end.size, end.data)
-        return data, self._header
+        return data, self._header, end.size
 
     def _lead(self, place: Place, end: Contents) -> bytes:
         """What must stand between an old file and our rows: a line end, and a header unless it is ours."""
         unended = end.data[max(end.data.rfind(b"\r"), end.data.rfind(b"\n")) + 1 :]
         if not end.size or (unended and self._header.startswith(unended)):
             return self._header[len(unended) :]
-        headers = _HEADER.findall(end.data, 0 if len(end.data) == end.size else 1)
+        pattern = re.compile(_HEADER % re.escape(self._header.rstrip()[:_TAIL]))
+        headers = pattern.findall(end.data, 0 if len(end.data) == end.size else 1)
         if not headers and self._header and len(end.data) < end.size:
-            headers = _HEADER.findall(_part_of(place, 0, 2 * len(self._header)).data)[:1]
+            headers = pattern.findall(_part_of(place, 0, 2 * len(self._header)).data)[:1]
         ours = bool(headers) and headers[-1].replace(b" ", b"") + _EOL == self._header
         return (_EOL if unended else b"") + (b"" if ours else self._header)
 

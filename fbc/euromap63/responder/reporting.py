@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from fbc.euromap63.files.codes import Code
 from fbc.euromap63.files.commands import Event, Refusal, Report
-from fbc.euromap63.responder.driver import News
+from fbc.euromap63.responder.driver import News, Shot
 from fbc.euromap63.responder.machine import Moment
 from fbc.euromap63.responder.output import Output
 from fbc.euromap63.responder.recording import EventRecording, Recording, ReportRecording
@@ -31,6 +31,7 @@ class Reporting(Task[Report | Event]):
         self.output = Output(command.mode, header, self.station.settings.buffer_rows)
         self.place: Place | None = None
         self._overflow = f"buffer {job.id}"
+        self._phase = False, False
         job.output = self.output
 
     @property
@@ -76,14 +77,14 @@ class Reporting(Task[Report | Event]):
         return self.recording.ended
 
     def pass_time(self, now: Moment) -> None:
-        before = self.recording.started, self.recording.ended
         self.recording.pass_time(now)
-        if before != (self.recording.started, self.recording.ended):
-            self.job.touch()
+        self._note_phase()
 
     def hear(self, news: News, now: Moment) -> None:
         self.recording.hear(news, now)
-        self.job.touch_rows()
+        self._note_phase()
+        if isinstance(news, Shot):
+            self.job.touch_rows()
 
     def due(self, now: Moment) -> float | None:
         return self.recording.due(now) if self.active else None
@@ -101,6 +102,11 @@ class Reporting(Task[Report | Event]):
         super().restore(saved)
         self.recording.restore(saved["recording"])
         self.output.restore(saved["output"], self.job.stored_rows())
+
+    def _note_phase(self) -> None:
+        if (phase := (self.recording.started, self.recording.ended)) != self._phase:
+            self._phase = phase
+            self.job.touch()
 
     def _add(self, text: str) -> None:
         self.job.touch_rows()

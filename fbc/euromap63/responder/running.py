@@ -1,5 +1,6 @@
 """A job, from its EXECUTE until its log is whole."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import TYPE_CHECKING, Any
@@ -27,11 +28,12 @@ from fbc.euromap63.responder.reporting import Reporting
 from fbc.euromap63.responder.task import RESTARTED, Task
 from fbc.euromap63.responder.transfers import Downloading, Uploading
 from fbc.shares.pathmap import Place
-from fbc.shares.share import Outside
+from fbc.shares.share import Denied, Missing, Outside, temporary
 
 if TYPE_CHECKING:
     from fbc.euromap63.responder.station import Responder
 
+_LOG_START = b"COMMAND"
 _FIRST = 2  # The number of the command after JOB.
 
 
@@ -117,6 +119,13 @@ class RunningJob:
         self.opened = True
         self._lines_published = len(self._lines)
         self.touch()
+
+    def withdraw(self) -> None:
+        """Its request was taken back before its log was in place."""
+        with contextlib.suppress(Denied, Outside):
+            log = self.resolve(self.response)
+            log.share.remove(temporary(log.path))
+        self.discard()
 
     def discard(self) -> None:
         self._gone = True
@@ -217,8 +226,8 @@ class RunningJob:
         if self._lines_published < len(self._lines):
             self.commit()
             try:
-                if self.log_name:
-                    place = self.resolve(self.response)
+                place = self.resolve(self.response)
+                if self.log_name and not self._holds_next_job(place):
                     place.share.publish(place.path, self.station.encode("".join(self._lines)))
             except Outside as error:
                 self.station.health.error(f"job {self.name} cannot write its log: {error}")
@@ -227,6 +236,15 @@ class RunningJob:
         if not self.tasks and not self._has_more and not self._gone:
             self.discard()
         self.commit()
+
+    def _holds_next_job(self, log: Place) -> bool:
+        """Where RESPONSE names the job file, the host may have put its next job there by now."""
+        if self.log_name != str(self.station.resolve(self.file)).lower():
+            return False
+        try:
+            return log.share.read_part(log.path, 0, len(_LOG_START)).data != _LOG_START
+        except Missing:
+            return False
 
     def record(self, put: dict[str, Any], delete: list[str]) -> None:
         key = self._key

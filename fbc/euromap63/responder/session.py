@@ -116,7 +116,7 @@ class Session:
             if any(fault and fault.code is Code.STARTED for fault in self._faults):
                 self._station.sessions.restart_untold = True
             if job := self._station.jobs.by_id.get(self._starting):
-                job.discard()
+                job.withdraw()
         self._mark_retired()
 
     def _run_commands(self) -> bool:

@@ -77,6 +77,9 @@ class Responder(Station[ResponderSettings]):
     def encode(self, text: str) -> bytes:
         return text.encode(self.settings.encoding, "replace")
 
+    def can_write(self, text: str) -> bool:
+        return self.encode(text).decode(self.settings.encoding, "replace") == text
+
     def require_online(self) -> None:
         if not self.link.machine.online:
             raise Refusal(Code.OFFLINE, "")

@@ -108,7 +108,11 @@ class Uploading(Task[Upload]):
         }
         if not fields:
             raise Refusal(Code.PROCESSING, "the machine has not told any of its setpoints yet")
-        return self.station.encode(write_dataset(fields))
+        text = write_dataset(fields)
+        if not self.station.can_write(text):
+            message = f"a setpoint has characters that {self.station.settings.encoding} lacks"
+            raise Refusal(Code.PROCESSING, message, mend="Set ENCODING to a code page that has them.")
+        return self.station.encode(text)
 
 
 class Downloading(Ordering[Download]):

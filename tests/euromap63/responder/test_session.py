@@ -112,6 +112,16 @@ def test_the_log_takes_the_place_of_the_job_file(rig):
     assert outcomes(host.text("j.job")) == ["ok", "ok"]
 
 
+def test_such_a_log_does_not_overwrite_the_next_job(rig):
+    host = press(rig)
+    host.put("j.job", f'JOB j RESPONSE "j.job"; EVENT e ALARMS "e.dat" {ALWAYS};')
+    host.ask(EXECUTE)
+    rig.kill()
+    host.put("j.job", 'JOB j RESPONSE "j.job"; SET SetCntMld 8;')
+    rig.start()
+    assert (outcomes(host.ask(EXECUTE)), host.values("SetCntMld")) == (["ok"], ["8"])
+
+
 def test_an_old_answer_is_replaced_and_names_ignore_case(rig):
     host = press(rig)
     host.put("SESS0000.RSP", "an old answer")

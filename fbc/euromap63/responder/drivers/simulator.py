@@ -23,7 +23,7 @@ from fbc.euromap63.responder.driver import (
 
 _SHOTS_PER_POLL = 1000
 _SHORTEST_SLEEP = 0.02  # Faster shots are written several at a time.
-_UNOBSERVED_SHOTS = 5
+_UNOBSERVED_SHOTS = 2
 _REJECT_RATE = 0.03
 _ALARM_RATE = 0.04
 _CHANGE_RATE = 0.04
