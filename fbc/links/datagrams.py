@@ -1,6 +1,5 @@
 """UDP announcements, by which a device says where it can be called."""
 
-import contextlib
 import functools
 import socket
 import threading
@@ -8,7 +7,7 @@ from collections.abc import Callable
 
 from fbc.links.connection import TICK, Post
 from fbc.links.places import Address, Peers
-from fbc.links.wires import bind
+from fbc.links.wires import bind, unbind
 
 _MAX_WAITING = 128
 
@@ -35,9 +34,7 @@ class Datagrams:
 
     def close(self) -> None:
         self._stopped.set()
-        with contextlib.suppress(OSError):
-            self._socket.shutdown(socket.SHUT_RDWR)
-        self._socket.close()
+        unbind(self._socket)
         self._thread.join(2 * TICK)
 
     def _run(self) -> None:

@@ -1,13 +1,12 @@
 """The side that waits for TCP connections."""
 
-import contextlib
 import socket
 import threading
 import time
 
 from fbc.links.connection import LINGER, TICK, Connection, Failures, Post, Receiver
 from fbc.links.places import Address, Peers
-from fbc.links.wires import SocketWire, bind, cause
+from fbc.links.wires import SocketWire, bind, cause, unbind
 
 _MAX_UNREPORTED = 256
 
@@ -38,10 +37,7 @@ class Listener:
     def close(self) -> None:
         """Hang up on everyone, and wait until the address is free."""
         self._stopped.set()
-        # Either call ends a waiting accept: the first on Linux, the second on Windows.
-        with contextlib.suppress(OSError):
-            self._socket.shutdown(socket.SHUT_RDWR)
-        self._socket.close()
+        unbind(self._socket)
         self._thread.join(2 * TICK)
         for connection in self._connections:
             connection.close()

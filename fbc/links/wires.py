@@ -194,3 +194,10 @@ def bind(address: Address, kind: socket.SocketKind) -> socket.socket:
     except (OSError, UnicodeError, TypeError) as error:
         raise Outage(f"cannot listen on {address}: {cause(error)}") from None
     return bound
+
+
+def unbind(bound: socket.socket) -> None:
+    """Also wakes the thread that waits on it: the shutdown does that on Linux, and the close on Windows."""
+    with contextlib.suppress(OSError):
+        bound.shutdown(socket.SHUT_RDWR)
+    bound.close()

@@ -61,7 +61,6 @@ class TerminalDesk:
             self._station.journal.write(entry)
 
     def configure(self, codes: Mapping[int, int]) -> None:
-        share = self._station.share(self._station.settings.spool_path)
         seen: Counter[str] = Counter()
 
         def named(side: str, what: str) -> str:
@@ -78,7 +77,6 @@ class TerminalDesk:
                 named("unserved", what)
             if medium and medium.input:
                 inputs[device] = named(medium.input, what)
-                share.make_folder(inputs[device])
             if medium and medium.output:
                 folder = named(medium.output, what)
                 if folder not in self._spools:
@@ -88,6 +86,12 @@ class TerminalDesk:
         if devices != self.devices:
             self._station.log.info("devices: %s", "; ".join(f"{f}, {what}" for f, what in devices.items()))
         self.devices, self._inputs, self._outputs = devices, inputs, outputs
+        self.make_folders()
+
+    def make_folders(self) -> None:
+        share = self._station.share(self._station.settings.spool_path)
+        for folder in (*self._inputs.values(), *self._spools):
+            share.make_folder(folder)
 
     def spooled(self, device: int, *, claim: bool) -> Spooled | None:
         return self._outputs[device].spooled(claim=claim)

@@ -38,6 +38,7 @@ class Mode4c(Station[Mode4cSettings]):
         intake = Intake(self)
         self._desks = {address: TerminalDesk(self, address, intake) for address in settings.address}
         self.pending.append(self._has_work)
+        self.every(settings.rescan, lambda: self.retry("folders", self._restore_folders))
         self.own(Dialler(settings.port, self, self.post, line=settings.line))
 
     def stop(self) -> None:
@@ -94,6 +95,10 @@ class Mode4c(Station[Mode4cSettings]):
         self.health.backlog = sum(desk.backlog for desk in self._desks.values())
         devices = {folder: what for desk in self._desks.values() for folder, what in desk.devices.items()}
         self.health.details["devices"] = devices
+
+    def _restore_folders(self) -> None:
+        for desk in self._desks.values():
+            desk.make_folders()
 
     def _has_work(self) -> bool:
         if not self._line:

@@ -266,8 +266,8 @@ def test_a_line_that_is_cut_after_a_write_neither_drops_nor_repeats_it(rig, site
 def test_a_device_folder_that_is_deleted_comes_back(rig, site):
     rig.start(ini()).advance(2)
     shutil.rmtree(rig.folder / "spool/a")
-    rig.advance(10)
-    drop(rig, "a/printer/one.txt", "one\n")
+    rig.advance(40)
+    (rig.folder / "spool/a/printer/one.txt").write_text("one\n")
     site.reader.load("CARD")
     rig.advance(20)
     assert (site.printer.paper, texts(rig, "a"), faults(rig)) == ("one\n", ["CARD\n"], "")
@@ -311,7 +311,7 @@ def test_a_fault_at_any_operation_loses_and_repeats_nothing(tmp_path, monkeypatc
         arm()
         site.reader.load(deck)
         site.display.send("TYPED")
-        rig.start(ini())
+        rig.start(ini("RESCAN=1 h"))  # Or the idle upkeep of folders would count as part of the flow.
         for _ in range(45):
             rig.advance(1)
             for path in files(rig, "a/reader") + files(rig, "a/keyboard"):
@@ -386,3 +386,14 @@ def test_run_once_prints_what_waits(rig):
 def test_a_wrong_ini_is_refused(rig, text, message):
     with pytest.raises(SettingsError, match=message):
         rig.start(text)
+
+
+def test_the_spool_may_be_on_any_share(rig, site, folder):
+    printer = folder.path / "a/printer"
+    printer.mkdir(parents=True)
+    (printer / "good.txt").write_text("good\n")
+    (printer / "bad.txt").write_bytes(b"\x07")
+    site.reader.load("CARD")
+    rig.start(ini(folder.login).replace("=spool", f"={folder.spelling}")).advance(5)
+    left = {path.parent.name: path.read_text() for path in folder.path.rglob("*.txt")}
+    assert (site.printer.paper, left) == ("good\n", {"rejected": "\x07", "reader": "CARD\n"})

@@ -328,3 +328,10 @@ def test_the_line_is_takubos_unless_the_ini_says_otherwise(rig, machine):
     assert str(rig.start(ini()).station().settings.line) == "9600 8N2 RTSCTS"
     with pytest.raises(SettingsError, match=r"multiple of 0\.9"):
         rig.start(ini("STARTANGLE=1"))
+
+
+def test_the_jobs_may_be_on_any_share(rig, machine, folder):
+    machine.holds = both_eyes(RADII, bar_code="4711")
+    rig.start(ini(f"TRACER=FD-80\nINTERVAL=60\n{folder.login}").replace("=jobs", f"={folder.spelling}"))
+    assert sorted(path.name for path in folder.path.iterdir()) == ["4711.FIL", "TAKUBO.TXT"]
+    assert machine.ask(rig, by_bar_code(4711) + REQUEST) == [RADII, RADII]
