@@ -12,7 +12,7 @@ from fbc.oma.files import read
 from fbc.runtime.inbox import Arrival, Inbox
 from fbc.runtime.mailbox import Timer
 from fbc.runtime.station import Station
-from fbc.shares.share import Held, Share
+from fbc.shares.share import Denied, Held, Share
 
 _GATHER_SECONDS = 0.2
 _BLOCKED_SECONDS = 1.0
@@ -44,11 +44,11 @@ class Intake:
         self._waiting: dict[str, _Waiting] = {}
         self._order = itertools.count()
         self._timer: Timer | None = None
+        self._blocked = False
         self._inbox = Inbox(station, share, patterns, self._arrived, limit=station.settings.max_file_size)
         station.pending.append(
             lambda: self._timer is not None and not station.health.faults and not self._blocked
         )
-        self._blocked = False
 
     @property
     def waiting(self) -> int:
@@ -88,7 +88,7 @@ class Intake:
             if stem_of(name).casefold() not in busy and (claim := self._take(name)):
                 busy.add(claim.stem.casefold())
                 self._begin(claim)
-        if self._waiting and not self._timer:
+        if self._has_room() and self._waiting and not self._timer:
             self._timer, self._blocked = self._station.after(_BLOCKED_SECONDS, self.pump), True
 
     def _take(self, name: str) -> Claim | None:
@@ -99,9 +99,13 @@ class Intake:
                 claim = self._claims.take(name)
             except Held:
                 return None
+            except Denied as error:  # Perhaps only this file: the others must not wait for it.
+                self._station.health.fault(f"claim {name}", error)
+                return None
             except Outage:
                 self._claims.look()
                 raise
         del self._waiting[name]
+        self._station.health.heal(f"claim {name}")
         self._inbox.release(name)
         return claim

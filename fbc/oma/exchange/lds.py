@@ -21,7 +21,7 @@ from fbc.oma.exchange.surfaces import Surfaces
 from fbc.oma.files import Document, Status, compose, read, status_meaning
 from fbc.runtime.station import Finding, Station
 from fbc.shares.pathmap import Place
-from fbc.shares.share import Missing, TooLarge, temporary
+from fbc.shares.share import Denied, Missing, Outside, TooLarge, temporary
 from fbc.text import printable
 
 _MOST_CLAIMS = 200
@@ -61,6 +61,7 @@ class Lds(Station[LdsSettings]):
         self._intake = Intake(self, self._requests, patterns, self._claims, self._has_room, self._begin)
         self._publish_ldi()
         self.every(settings.rescan, self._publish_ldi)
+        self.every(settings.rescan, lambda: self.retry("read the LMI", self._wishes))
         if settings.retention:
             self.post(self._prune)
             self.every(3600, self._prune)
@@ -103,6 +104,8 @@ class Lds(Station[LdsSettings]):
         def guarded() -> None:
             try:
                 action(job)
+            except Outside as error:  # A link stands where a result belongs. Only this job has to wait.
+                raise Denied(str(error)) from error
             except Lost as error:
                 self._engines.release(job.claim.id)
                 self._claims.abandon(job.claim)
@@ -170,10 +173,11 @@ class Lds(Station[LdsSettings]):
         except (Refusal, InputError) as error:
             failure = Result(refused(answering.engine_fault(error), job.request))
             answer, results, data = self._prepare(job, failure, wishes)
-        if outdated := self._surfaces.outdated(claim.stem, answer, results, wishes.devices):
-            self._claims.renew(claim)  # Were it lost, these might be the new owner's surfaces.
-            for place in outdated:
-                place.share.remove(place.path)
+        outdated = self._surfaces.outdated(claim.stem, answer, results, wishes.devices)
+        if outdated or self.clock.monotonic() - job.began > self.settings.takeover / 2:
+            self._claims.renew(claim)  # Were it lost, we might touch the new owner's surfaces or archive.
+        for place in outdated:
+            place.share.remove(place.path)
         self._surfaces.remember(claim.stem, results)
         job.answer, job.results = answer, {**results, Place(self._answers, f"{claim.stem}.LMS"): data}
         self._claims.stage(claim, job.results.items())

@@ -14,7 +14,7 @@ from fbc.oma.files import Document, Status, read
 from fbc.runtime.station import Station
 from fbc.shares.location import Location
 from fbc.shares.pathmap import Place
-from fbc.shares.share import TooLarge
+from fbc.shares.share import Denied, Outside, TooLarge
 from fbc.text import EOL
 
 _TAKEOVER_SECONDS = 60.0
@@ -58,6 +58,8 @@ class JobInbox:
         def guarded() -> None:
             try:
                 action()
+            except Outside as error:
+                raise Denied(str(error)) from error
             except Lost as error:
                 self._claims.abandon(claim)
                 self._station.log.warning("%s", error)
