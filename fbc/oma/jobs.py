@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import math
 import os
 import re
 import threading
@@ -13,18 +12,17 @@ from urllib.parse import quote
 
 from fbc.oma.files import (
     MAX_BYTES,
-    SIDES,
     Document,
     Record,
     RecordError,
     Side,
     Status,
-    Trace,
     compose,
     is_complete,
     read,
     write,
 )
+from fbc.oma.files.merging import merge
 from fbc.runtime.station import Station
 from fbc.shares.location import LocalFolder, Location
 from fbc.shares.share import (
@@ -47,8 +45,10 @@ _LONGEST_STEM = 150
 _ATTEMPTS = 5
 _MOST_REMEMBERED = 10_000
 
-_locks: "weakref.WeakValueDictionary[tuple[str, str], threading.RLock]" = weakref.WeakValueDictionary()
-_locks_guard = threading.Lock()
+_locks: "weakref.WeakValueDictionary[str, threading.RLock]" = weakref.WeakValueDictionary()
+_published: dict[str, int] = {}
+"""What this process wrote is finished, whatever late events an SMB server sends about it."""
+_guard = threading.Lock()
 
 
 class Unfinished(Held):
@@ -68,34 +68,6 @@ def file_name(job: str) -> str:
     except Outside:  # CON, NUL and the like are devices on Windows.
         stem = re.sub(r"^.", _escaped, stem)
     return stem + EXTENSION
-
-
-def merge(
-    job: Document, records: Document, *, side: Side | None = None, skip: Iterable[str] = ()
-) -> Document:
-    """`job` with the job data of `records` put in, as `Document.merged` does.
-
-    Datasets come in as format 1 (DCS 7.5.6), and a damaged one raises RecordError. When a trace takes the
-    place of another, the old one's dimensions do not stay behind (5.4.9.3).
-    """
-    data = Document.of("FIL").merged(records, skip=skip)
-    arriving = read(compose(data), labels=job.labels)
-    merged = job.merged(arriving, side=side)
-    if not (arriving.traces and job.datasets("TRCFMT")):
-        return merged
-    retraced = [trace for eye in SIDES if (trace := merged.trace(eye))]
-    for label, measures in zip(_MEASURED, zip(*map(_measures, retraced), strict=True), strict=True):
-        if label in job and not any(arriving.text(label, eye) for eye in SIDES):
-            merged = merged.merged(Document.of(None, None, [Record.of(label, *measures)]), side=side)
-    return merged if "CIRC3D" in arriving else merged.without("CIRC3D")
-
-
-_MEASURED = ("HBOX", "VBOX", "CIRC", "FED", "FEDAX")
-
-
-def _measures(trace: Trace) -> list[float]:
-    box = trace.box()
-    return [round(x, 2) for x in (box.width, box.height, trace.circumference(), *trace.effective_diameter())]
 
 
 class JobFolder:
@@ -226,6 +198,8 @@ class JobFolder:
 
     def _unfinished(self, key: str, data: bytes) -> bool:
         now = self._now()
+        if _published.get(self._key(key)) == hash(data):
+            return False
         if key in self._written and now - self._written[key] < self._settle:
             return True
         if is_complete(data, self._encoding):
@@ -256,12 +230,12 @@ class JobFolder:
             raise RecordError("JOB", cause, status=Status.OUT_OF_RANGE)
         path = self._path(name)
         via = temporary(f"{path}.{self._writer}")
+        with _guard:
+            _remember(_published, self._key(name), hash(data))
         try:
             self.share.write(via, data)
             if before is None or self._fetch(name) == before:
                 self.share.rename(via, path, replace=before is not None)
-                if name.lower() in self._incomplete:
-                    self._incomplete[name.lower()] = hash(data), -math.inf
                 return True
         except Exists:
             pass
@@ -291,10 +265,13 @@ class JobFolder:
     def _path(self, name: str) -> str:
         return f"{self._folder}/{name}" if self._folder else name
 
+    def _key(self, name: str) -> str:
+        return f"{self._place}/{name.lower()}"
+
     def _lock(self, name: str) -> "threading.RLock":
         """One for all the names that jobs differing only in case can have."""
-        key = self._place, name.lower().removesuffix(EXTENSION.lower()).partition("~")[0]
-        with _locks_guard:
+        key = self._key(name.lower().removesuffix(EXTENSION.lower()).partition("~")[0])
+        with _guard:
             return _locks.setdefault(key, threading.RLock())
 
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fbc.oma.files import Document, RecordError, Trace, read
-from fbc.oma.jobs import JobFolder, Unfinished, file_name, merge
+from fbc.oma.files.merging import merge
+from fbc.oma.jobs import JobFolder, Unfinished, file_name
 from fbc.shares.location import LocalFolder
 from fbc.shares.opening import open_share
 from fbc.shares.share import Change, checked
@@ -137,6 +138,13 @@ def test_a_file_that_is_seen_being_written_waits_for_its_close(tmp_path):
         jobs.merge("1", records("DBL=18"))
     jobs.notice(Change.CLOSED, "1.fil")
     assert jobs.read("1").job == "1"
+
+
+def test_what_a_station_of_this_process_published_is_finished(tmp_path):
+    job_folder(tmp_path, "B").merge("1", records("DBL=18"))
+    jobs = job_folder(tmp_path)
+    jobs.notice(Change.WRITTEN, "1.FIL")
+    assert jobs.read("1").number("DBL") == 18
 
 
 @pytest.mark.parametrize(

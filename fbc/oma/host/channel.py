@@ -17,6 +17,9 @@ class Timeouts(NamedTuple):
     packet: float = 12
     intercharacter: float = 5
 
+    def __str__(self) -> str:
+        return ";".join(f"{seconds:g}" for seconds in self)
+
 
 STANDARD_TIMEOUTS = Timeouts()
 
