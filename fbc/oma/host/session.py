@@ -191,6 +191,8 @@ class Session:
         stored = self._lab.read(subject)
         if stored is None:
             raise _refusal(Status.JOB_NOT_FOUND, "job not found")
+        if not stored.records:
+            raise _refusal(Status.CANNOT_PROCESS, "the job's file holds no record")
         try:
             contents = self._job_data(stored, kind, labels)
         except RecordError as error:

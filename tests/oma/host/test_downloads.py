@@ -192,6 +192,12 @@ def test_a_job_that_cannot_be_read_right_is_refused_by_name(rig, job, words):
     assert words in status
 
 
+def test_an_empty_file_is_not_served_as_a_job_of_unknowns(rig):
+    device = start_host(rig)
+    (rig.folder / "jobs/1.FIL").touch()
+    assert device.status("REQ=GEN JOB=1") == 4
+
+
 def test_decimal_commas_reach_the_device_as_points(rig):
     assert "HBOX=52.5" in download(rig, "HBOX=52,5 GAX=1,5;2,5", "FBK")
 
