@@ -43,7 +43,9 @@ def command(
     found = load_config(ini, "collector").station(station, "collector", "responder", "device-host")
     if found.role == "device-host":
         from fbc.cli.ask_device import ask_device
+        from fbc.oma.host.settings import DeviceHostSettings
 
+        assert isinstance(found.settings, DeviceHostSettings)
         ask_device(found.settings, verb, arguments or [], as_json=as_json)
     else:
         from fbc.cli.ask_machine import ask_machine

@@ -41,7 +41,8 @@ def ask_machine(
     if len(arguments) not in counts:
         raise SettingsError(f"the call is: fbc ask INI STATION {verb} {usage}".rstrip())
     if not isinstance(settings, CollectorSettings):  # A responder is asked as any host would ask it.
-        settings = CollectorSettings(**{key: value for key, value in settings if key in _SHARED_KEYS})
+        keys = {key: value for key, value in settings if key in _SHARED_KEYS and value is not None}
+        settings = CollectorSettings(**keys)
     with Client(settings.model_copy(update={"timeout": timeout or settings.timeout})) as client:
         told = ask(client, arguments)
     _print(told.said, as_json=as_json)
@@ -51,9 +52,7 @@ def ask_machine(
 
 def _print(said: Description, *, as_json: bool) -> None:
     if as_json:
-        problems = [
-            {key: asdict(each)[key] for key in ("severity", "line", "message")} for each in said.problems
-        ]
+        problems = [asdict(problem) for problem in said.problems]
         print_json({"kind": said.kind, "problems": problems, **said.content})
         return
     for table in said.tables:

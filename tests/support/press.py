@@ -54,6 +54,8 @@ class Press:
         self.lists = "true"
         """The Active lists of GETINFO: true, empty or none."""
         self.has_getid = True
+        self.unlisted = ()
+        """Tokens that it knows and GETID leaves out."""
         self.refuses = {}
         """Error codes by the first word of a command or the type of an event."""
         self.lists_alarms_once = False
@@ -225,7 +227,11 @@ class Press:
     def _getid(self, _, words):
         if not self.has_getid:
             return 23
-        lines = (f'{token},{kind},5,0,0,"",""\r\n' for token, kind in self.tokens.items())
+        lines = (
+            f'{token},{kind},5,0,0,"",""\r\n'
+            for token, kind in self.tokens.items()
+            if token not in self.unlisted
+        )
         self.path(words[0]).write_bytes("".join(lines).encode())
         return 0
 

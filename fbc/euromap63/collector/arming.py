@@ -25,7 +25,7 @@ _T = TypeVar("_T")
 _DUPLICATE = (Code.REPORT_RUNNING, Code.EVENT_RUNNING)
 
 
-def is_away(error: PeerError) -> bool:
+def is_away(error: Exception) -> bool:
     """Whether the machine is not there, as against having refused one job."""
     if isinstance(error, Refused):
         return error.is_away
@@ -95,7 +95,7 @@ class Arming:
         try:
             yield from steps
         except (PeerError, InputError, Held) as error:
-            if isinstance(error, PeerError) and is_away(error):
+            if is_away(error):
                 raise
             self._health.fault(f"job {name}", error)
             return False
@@ -107,7 +107,7 @@ class Arming:
             return None
         try:
             return (yield from steps)
-        except PeerError as error:
+        except (PeerError, InputError) as error:
             if is_away(error):
                 raise
             if isinstance(error, Refused) and error.fault.code is Code.UNSUPPORTED:
@@ -125,7 +125,8 @@ class Arming:
         self._health.exchange("CONNECT: the machine was started anew")
 
     def _keep(self, name: str, kind: str, info: Info | None, *, silent: bool) -> Steps[None]:
-        wish = digest(self._job(name, kind, self._settings.tokens))
+        unchecked = b"unchecked" if kind == REPORT and not self._settings.trust_getid else b""
+        wish = digest(self._job(name, kind, self._settings.tokens) + unchecked)
         record = self._jobs().armed.get(name)
         listed = jobs.is_listed(info, name, kind)
         if not record or record.wish != wish:
@@ -155,7 +156,8 @@ class Arming:
         if kind == REPORT:
             ids = (yield from self._optional("GETID", self._orders.getid())) or Ids()
             tokens = self._settings.tokens
-            record.unknown = jobs.unknown_tokens(tokens, ids) if ids.entries else {}
+            if ids.entries and self._settings.trust_getid:
+                record.unknown = jobs.unknown_tokens(tokens, ids)
             record.text_tokens = jobs.text_tokens(tokens, ids)
         try:
             yield from self._start(name, record, quiet=quiet)

@@ -15,7 +15,7 @@ from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.collector.tail import Batch, Look, Parser, Position, Tail, digest
 from fbc.euromap63.collector.waiting import Now
 from fbc.euromap63.files.report import starts_with_header
-from fbc.shares.share import Entry, Exists, Held, Missing, Share, matcher
+from fbc.shares.share import Entry, Exists, Held, Missing, Outside, Share, matcher
 from fbc.sinks.entries import Item, SetAside
 
 SIDE_PREFIX = "FNC_"
@@ -45,6 +45,7 @@ class Harvest:
     more: bool = False
     waiting: bool = False
     held_out: Held | None = None
+    passed_over: list[str] = field(default_factory=list)
 
 
 class Feed:
@@ -98,6 +99,8 @@ class Feed:
                 harvest.waiting = True
             except Held as error:
                 harvest.held_out = error
+            except Outside as error:
+                harvest.passed_over.append(str(error))
             if key in rotated and any(batch.more for batch in harvest.batches):
                 break
         self._gather(state, harvest, alone=len(paths) == 1)
@@ -114,7 +117,7 @@ class Feed:
         # A machine that keeps its file open writes on to the renamed one, until a new file appears.
         moved_on = any(path.lower() == self._main for path in listing)
         for batch in harvest.batches:
-            with contextlib.suppress(Held, Missing, Exists):
+            with contextlib.suppress(Held, Missing):
                 if batch.file in rotated and batch.drained and batch.quiet and moved_on:
                     self._share.remove(batch.file)
                 elif (
@@ -127,9 +130,13 @@ class Feed:
 
     def rotate(self, state: FeedState) -> None:
         """Raises Held while the machine has the file open."""
-        with contextlib.suppress(Missing):
-            # A new name each time: the delete of an earlier file may have timed out, and still happen.
-            self._share.rename(self._main, f"{self._stem}.{(state.rotations + 1) % 1000:03}")
+        # A new name each time: the delete of an earlier file may have timed out, and still happen.
+        for step in range(1, 1000):
+            with contextlib.suppress(Exists):
+                with contextlib.suppress(Missing):
+                    self._share.rename(self._main, f"{self._stem}.{(state.rotations + step) % 1000:03}")
+                return
+        raise Held(f"no name is left to rotate {self._share.where(self._main)} to")
 
     def _is_large(self, batch: Batch) -> bool:
         return self._settings.rotate and batch.position.offset >= self._settings.rotate_size

@@ -1,6 +1,5 @@
 """The jobs that a collector keeps running, as the INI wants them and as they were ordered."""
 
-import codecs
 import hashlib
 import platform
 import string
@@ -9,16 +8,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
 
+from pydantic import TypeAdapter, ValidationError
+
 from fbc.euromap63.collector.compose import Spelling
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.files.ids import Ids
 from fbc.euromap63.files.info import Info
 from fbc.euromap63.files.tokens import Token, TokenTable
 from fbc.euromap63.files.values import PSEUDO_TOKENS
+from fbc.runtime.settings import Encoding
 
 REPORT = "REPORT"
 LIST = "CURRENT_ALARMS"
 
+_ENCODING: TypeAdapter[str] = TypeAdapter(Encoding)
 _LETTERS = {REPORT: "r", "ALARMS": "a", "CHANGES": "c", LIST: "l"}
 
 
@@ -105,9 +108,7 @@ def is_listed(info: Info | None, name: str, kind: str) -> bool | None:
 
 def code_page(info: Info) -> str:
     """The encoding that CharDef names, if Python knows it and it includes ASCII."""
-    name = str(info.items.get("CharDef") or "").strip()
     try:
-        name = codecs.lookup(f"cp{name}" if name.isdigit() else name).name
-        return name if "A;\r\n".encode(name) == b"A;\r\n" else ""
-    except (LookupError, ValueError):
+        return _ENCODING.validate_python(str(info.items.get("CharDef") or "").strip())
+    except ValidationError:
         return ""

@@ -145,7 +145,7 @@ class Orders:
         """Clear what our own earlier exchanges have left. Call it only between exchanges."""
         self.sessions.sweep()
         name = re.escape(self.sessions.name)
-        ours = re.compile(rf"{name}(?:[0-9]{{2}}\.\w+|\.tmp)|~{name}\w\w?\.\w+\.\$fbc", re.IGNORECASE)
+        ours = re.compile(rf"{name}[0-9]{{2}}\.\w+|~{name}\w\w?\.\w+\.\$fbc", re.IGNORECASE)
         for entry in self.share.list("", f"*{self.sessions.name}*"):
             if ours.fullmatch(entry.name):
                 self._remove(entry.name, entry.is_folder)

@@ -10,7 +10,7 @@ from fbc.euromap63.collector.counts import Counts
 from fbc.euromap63.collector.tail import Batch, Parsed, Parser
 from fbc.euromap63.files import events
 from fbc.euromap63.files.report import Growth, ReportReader, Row
-from fbc.euromap63.files.values import Value, read_moment
+from fbc.euromap63.files.values import CLOCK, Value, read_moment
 from fbc.sinks.entries import Alarm, Change, Item, Rows
 
 _MOST_INTERLEAVED = 8
@@ -108,8 +108,11 @@ def _record(count: Value) -> int | None:
 
 
 def _machine_time(date: Value, time: Value) -> str | None:
-    day, moment = _day(date), read_moment("20000101", time)
-    return f"{day}T{moment.time()}" if day and moment else None
+    day = _day(date)
+    if day and isinstance(time, str) and CLOCK.fullmatch(time):
+        return f"{day}T{time}"
+    moment = read_moment(date, time)
+    return moment.isoformat() if moment else None
 
 
 @functools.lru_cache(maxsize=64)

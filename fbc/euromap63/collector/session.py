@@ -17,9 +17,10 @@ from fbc.euromap63.files.response import Answer, read_response
 from fbc.shares.share import Entry, Exists, Held, Missing, Share
 from fbc.text import decode
 
-ABANDONED_SECONDS = 600.0
-
+_ABANDONED_SECONDS = 600.0
 _SESSION_FILE = re.compile(r"SESS([0-9]{4})\.(\w+)", re.IGNORECASE)
+_DRAFT = "~{}.$fbc"
+_DRAFT_SECONDS = 10.0
 _ANSWER_SIZE = 65_536
 _AWAY = (Code.NO_RESPONSE, Code.BUSY, Code.OFFLINE)
 
@@ -68,6 +69,7 @@ class Sessions:
         self._mark = str(10_000 + zlib.crc32(name.lower().encode()) % 90_000)
         self._serials = itertools.count(secrets.randbelow(1000))
         self._unread: dict[int, Stillness] = {}
+        self._drafts: dict[str, Stillness] = {}
 
     def ask(self, command: str) -> Steps[Answer]:
         """One command in a session of its own. Raises NoAnswer, with the request withdrawn."""
@@ -82,9 +84,11 @@ class Sessions:
         """Clear our own requests and answers. Call it only between exchanges."""
         for _, _, entry in session_files(self.share):
             data = None if entry.is_folder else self._peek(entry.name)
-            if data and re.match(rf"\s*{self._mark}[0-9]{{3}}\s", self._text(data)):
+            if data and self._is_ours(data):
                 with contextlib.suppress(Held):
                     self.share.remove(entry.name, only_if=data)
+        for entry in self.share.list("", _DRAFT.format("SESS????")):
+            self._clear_draft(entry.name)
 
     def encode(self, text: str) -> bytes:
         try:
@@ -101,9 +105,7 @@ class Sessions:
             for number, answered in self._open_numbers():
                 stem = f"SESS{number:04}"
                 old = self._peek(f"{stem}.{self.settings.answer_extension}") if answered else None
-                with contextlib.suppress(Exists, Held):
-                    # Renamed into place: a machine never sees half of it, and another host's is not replaced.
-                    self.share.publish(f"{stem}.REQ", data, via=f"{self.name}.tmp", replace=False)
+                if self._place(stem, data, old):
                     return _Claim(stem, identifier, data, old)
             if self.now() >= deadline:
                 raise NoAnswer(
@@ -111,6 +113,39 @@ class Sessions:
                     "Delete the SESSnnnn files that no host waits for, or correct MAXSESSIONS."
                 )
             yield
+
+    def _place(self, stem: str, request: bytes, old_answer: bytes | None) -> bool:
+        """Renamed into place, so that a machine never sees half of it and no other request is replaced.
+
+        A whole exchange of another host can pass after our listing, leaving an answer that ours would
+        overwrite. So look again while holding the draft, which keeps other fbc hosts from this number.
+        """
+        draft = _DRAFT.format(stem)
+        try:
+            self.share.write(draft, request, exclusive=True)
+        except (Exists, Held):
+            self._clear_draft(draft)
+            return False
+        with contextlib.suppress(Exists, Held, Missing):
+            # In this order, since a machine writes the answer before it deletes the request.
+            free = self._peek(f"{stem}.REQ") is None
+            if free and self._peek(f"{stem}.{self.settings.answer_extension}") == old_answer:
+                self.share.rename(draft, f"{stem}.REQ")
+                return True
+        self.share.remove(draft, only_if=request)
+        return False
+
+    def _clear_draft(self, name: str) -> None:
+        """A draft lives for a moment. One that stays was left by a process that died."""
+        data = self._peek(name)
+        waited = self._drafts.setdefault(name, Stillness(self.now)).seconds(data)
+        if data is not None and (self._is_ours(data) or waited >= _DRAFT_SECONDS):
+            del self._drafts[name]
+            with contextlib.suppress(Held):
+                self.share.remove(name, only_if=data)
+
+    def _is_ours(self, data: bytes) -> bool:
+        return re.match(rf"\s*{self._mark}[0-9]{{3}}\s", self._text(data)) is not None
 
     def _open_numbers(self) -> list[tuple[int, bool]]:
         """Free numbers, lowest first. Then those whose answer nobody has fetched for a long time."""
@@ -120,7 +155,9 @@ class Sessions:
             number: entry for number, extension, entry in files if extension == self.settings.answer_extension
         }
         self._unread = {number: self._unread.get(number) or Stillness(self.now) for number in answers}
-        abandoned = {n for n, entry in answers.items() if self._unread[n].seconds(entry) >= ABANDONED_SECONDS}
+        abandoned = {
+            n for n, entry in answers.items() if self._unread[n].seconds(entry) >= _ABANDONED_SECONDS
+        }
         numbers = [number for number in range(self.settings.max_sessions) if number not in asked]
         return [(n, False) for n in numbers if n not in answers] + [
             (n, True) for n in numbers if n in abandoned
@@ -139,10 +176,12 @@ class Sessions:
             if not waiting and not taken:  # Some machines delete the request first, and answer later.
                 taken, deadline = True, self.now() + settings.timeout
             data = self._peek(f"{claim.stem}.{settings.answer_extension}")
-            settled = still.seconds(data) >= settings.settle
+            quiet = still.seconds(data)
+            settled = quiet >= settings.settle
             answers = read_response(self._text(data or b""), finished=settled).answers
             ours = next((answer for answer in answers if answer.identifier == claim.identifier), None)
-            if ours and (taken or settled):
+            # Free the number too early, and the machine deletes the next request in place of this one.
+            if ours and (taken or quiet >= settings.timeout / 4 or self.now() >= deadline):
                 return ours
             if answers and taken and settled and not reused and data != claim.old_answer:
                 self.warn("the machine's answers lack our command identifier; they are taken as ours")

@@ -10,7 +10,7 @@ from fbc.errors import InputError
 from fbc.euromap63.collector.compose import Spelling, word
 from fbc.euromap63.files.events import EVENT_TYPES
 from fbc.euromap63.files.report import MAX_COLUMNS
-from fbc.euromap63.files.values import PSEUDO_TOKENS
+from fbc.euromap63.files.values import CLOCK, PSEUDO_TOKENS
 from fbc.runtime.settings import (
     MIB,
     Folder,
@@ -29,9 +29,8 @@ from fbc.shares.share import Share, checked
 
 # The tokens that 3.11 requires of every machine, but for the clock.
 _REQUIRED = ("ActCntCyc", "ActTimCyc", "SetTimCyc", "ActTimFill[1]", "ActTimPlst[1]", "ActStsMach")
-_CLOCK = r"(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]"
-_CYCLIC = re.compile(rf"(?:SHOT [1-9][0-9]*|TIME (?!00:00:00){_CLOCK})(?: SAMPLES [1-9][0-9]*)?|")
-_MOMENT = rf"TIME>= {_CLOCK}(?: [0-9]{{8}})?"
+_CYCLIC = re.compile(rf"(?:SHOT [1-9][0-9]*|TIME (?!00:00:00){CLOCK.pattern})(?: SAMPLES [1-9][0-9]*)?|")
+_MOMENT = rf"TIME>= {CLOCK.pattern}(?: [0-9]{{8}})?"
 
 
 class CollectorSettings(FolderSettings):
@@ -42,6 +41,10 @@ class CollectorSettings(FolderSettings):
         description="The tokens to collect. Include DATE and TIME for the machine's time, and COUNT to have "
         "gaps found. With FOLLOW, the columns of a report that has no header. Without any of PARAMETERS, "
         "EVENTS and FOLLOW, the tokens that every machine must have.",
+    )
+    trust_getid: bool = Field(
+        True,
+        description="`no` also orders tokens that GETID does not list, for a machine whose list is short.",
     )
     cyclic: str = Field(
         "SHOT 1", description="When a row is written: `SHOT n` or `TIME hh:mm:ss`, and perhaps `SAMPLES n`."

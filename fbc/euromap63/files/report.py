@@ -29,8 +29,9 @@ _TOKEN = re.compile(r'(?:[^\s",;\[\x00-\x1f]++|\[[0-9*, ]*+\])++')
 _STANDARD_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z]")
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}")
 _PLAIN_NUMBER = re.compile(r" *+(?:-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?|\?) *+")
-_PLAIN_NUMBERS = re.compile(r"[-0-9.,? ]*+")
-_LONGEST_NUMBER = 32
+# Turns digits into 0, what else plain numbers hold into a comma, and all other bytes into x.
+_SHAPES = bytes(48 if byte in b"0123456789" else 44 if byte in b"-.,? " else 120 for byte in range(256))
+_TOO_MANY_DIGITS = b"0" * 33
 _WRAP_WIDTH = range(900, 1100)
 _MOST_PARTS = 2_000
 
@@ -75,6 +76,43 @@ def write_row(fields: Iterable[str]) -> str:
     return ",".join(fields) + EOL
 
 
+class _ShortCut:
+    """For the usual row: its plain numbers are JSON, which is read in one call. The rest go `singly`."""
+
+    def __init__(self, singly: set[int], is_text: list[bool]) -> None:
+        self.singly = sorted(singly)
+        self._is_text = is_text
+        width = self._width = len(is_text)
+        # Only the ends of a line are split, as far as the last column that goes singly.
+        self._front = max((index + 1 for index in singly if index < width // 2), default=0)
+        self._back = max((width - index for index in singly if index >= width // 2), default=0)
+        if self._front + self._back == width:
+            self._front, self._back = width - 1, 0
+        self._pieces = self._front + 1 + self._back
+        self._places = [i if i < self._front else i - width + self._pieces for i in reversed(self.singly)]
+
+    def values(self, line: str) -> list[Value] | None:
+        if "\x00" in line or ";" in line or line.count(",") != self._width - 1:
+            return None
+        pieces = line.split(",", self._front)
+        pieces += pieces.pop().rsplit(",", self._back)
+        others = [pieces.pop(place) for place in self._places]
+        numbers = ",".join(pieces).encode("ascii", "backslashreplace")
+        shape = numbers.translate(_SHAPES)
+        if not pieces or b"x" in shape or _TOO_MANY_DIGITS in shape:
+            return None
+        try:
+            values: list[Value] = from_json(b"[%b]" % numbers.replace(b"?", b"null"))
+        except ValueError:
+            return None
+        for index in self.singly:
+            other = others.pop()
+            if "[" in other or ('"' in other and not is_quoted(other.strip())):
+                return None
+            values.insert(index, read_value(other, text=self._is_text[index]))
+        return values if len(values) == self._width else None
+
+
 class ReportReader:
     """Turns whole lines into rows. `header` is all its state, so a reader can be made again from it.
 
@@ -99,8 +137,7 @@ class ReportReader:
         self.columns = tuple(tokens[:-1] if tokens and not tokens[-1] else tokens)
         self._known = {*self.columns, *PSEUDO_TOKENS}
         self._is_text = [is_text_token(token) or token in self._text_tokens for token in self.columns]
-        self._singly: list[int] | None = None
-        """The columns that have held anything but a plain number. None until a row was read."""
+        self._short_cut: _ShortCut | None = None
 
     def read(self, physical: Sequence[str], growth: Growth) -> Reading:
         reading = Reading()
@@ -108,7 +145,7 @@ class ReportReader:
             index = reading.taken
             line = physical[index]
             ends_here = index + 1 < len(physical) and not physical[index + 1].startswith(" ")
-            if ends_here and (values := self._plain_values(line)):
+            if ends_here and self._short_cut and (values := self._short_cut.values(line)):
                 reading.rows.append(Row(self.columns, values))
                 reading.taken += 1
                 continue
@@ -120,29 +157,6 @@ class ReportReader:
             if reading.taken == index:
                 break
         return reading
-
-    def _plain_values(self, line: str) -> list[Value] | None:
-        """A short cut for the usual row: its numbers are JSON, which is read in one call."""
-        singly = self._singly
-        if singly is None:
-            return None
-        fields = line.split(",")
-        if len(fields) != len(self.columns) or len(fields) == len(singly) or "\x00" in line or ";" in line:
-            return None
-        others = [fields.pop(index) for index in reversed(singly)]
-        numbers = ",".join(fields)
-        if not _PLAIN_NUMBERS.fullmatch(numbers) or max(map(len, fields)) > _LONGEST_NUMBER:
-            return None
-        try:
-            values: list[Value] = from_json(f"[{numbers.replace('?', 'null')}]")
-        except ValueError:
-            return None
-        for index in singly:
-            other = others.pop()
-            if "[" in other or ('"' in other and not is_quoted(other.strip())):
-                return None
-            values.insert(index, read_value(other, text=self._is_text[index]))
-        return values if len(values) == len(self.columns) else None
 
     def _is_header(self, line: str) -> bool:
         if not _could_be_token(line.partition(",")[0].partition("[")[0].strip(' \t"')):
@@ -236,7 +250,9 @@ class ReportReader:
             raise InputError(f"{len(fields)} values for {len(self.columns)} columns")
         fields[-1] = fields[-1].rstrip().rstrip(";")
         odd = (i for i, each in enumerate(fields) if self._is_text[i] or not _PLAIN_NUMBER.fullmatch(each))
-        self._singly = sorted({*odd, *(self._singly or ())})
+        self._short_cut = _ShortCut(
+            {*odd, *(self._short_cut.singly if self._short_cut else ())}, self._is_text
+        )
         return [read_value(each, text=text) for each, text in zip(fields, self._is_text, strict=True)]
 
 

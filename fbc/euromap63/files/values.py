@@ -11,6 +11,8 @@ PSEUDO_TOKENS = ("DATE", "TIME", "COUNT")
 MAX_TEXT = 255
 QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
 INTEGER = r"[0-9]{1,18}"
+CLOCK = re.compile(r"(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]")
+"""A TIME_SPEC exactly as 3.9.2 has it."""
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,32}(?P<point>\.[0-9]*+)?|(?P<bare>\.[0-9]++))(?P<e>[eE][+-]?[0-9]++)?")
 _FIELD = re.compile(rf"\s*+{QUOTED}\s*+(?=,|\Z)|(?:[^,\[]++|\[[0-9*, ]*+\]|\[)*+")

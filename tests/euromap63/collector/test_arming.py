@@ -84,6 +84,14 @@ def test_one_unknown_token_is_reported_and_the_rest_run(rig, caplog, has_getid):
     assert ("did you mean ActTimCyc?" in caplog.text) == has_getid
 
 
+def test_a_token_that_getid_leaves_out_can_be_ordered_anyway(rig):
+    press = armed(rig, quirks={"unlisted": ["@Lot"]}, parameters="COUNT @Lot")
+    assert rig.health().details["unknown_tokens"] == ["@Lot"]
+    rig.stop()
+    rig.start(collector_ini("JOBNAME=fbc", "TRUSTGETID=no", parameters="COUNT @Lot")).advance(20)
+    assert press.report.tokens == ["COUNT", "@Lot"]
+
+
 def test_getid_and_getinfo_say_how_values_are_read(rig):
     press = armed(rig, quirks={"code_page": "850"}, parameters="@Lot, SetDescPrt")
     press.values["SetDescPrt"] = '"Tür"'
@@ -226,6 +234,12 @@ def test_an_answer_that_nobody_fetches_gives_up_its_number_after_ten_minutes(rig
     rig.start(collector_ini("MAXSESSIONS=1")).advance(590)
     assert (press.requests, "all 1 session numbers" in rig.health().faults["machine"].message) == ([], True)
     rig.advance_until(lambda: press.report, limit=60)
+
+
+def test_the_draft_of_a_host_that_died_does_not_block_its_number(rig):
+    (rig.folder / "press").mkdir()
+    (rig.folder / "press/~SESS0000.$fbc").write_bytes(b"")
+    assert files(armed(rig, "MAXSESSIONS=1")) == ["fbcr.job", "fbcr.log"]
 
 
 def test_a_clean_stop_withdraws_the_request(rig):

@@ -11,6 +11,7 @@ from fbc.euromap63.collector import Client, NoAnswer, Refused
 from fbc.euromap63.collector.doctor import diagnose
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.files.codes import Code
+from fbc.shares.local import LocalShare
 from fbc.shares.opening import open_share
 from tests.support.press import Press, Running, collector_ini, column
 from tests.support.process import fbc
@@ -218,3 +219,16 @@ def test_the_doctor_names_stale_files_a_restart_and_a_mistyped_token(press):
 
 def test_the_doctor_sends_nothing_under_follow(press):
     assert (findings(press, follow="spc.dat")[0][:2], press.requests) == (("warning", "FOLLOW spc.dat"), [])
+
+
+def test_an_answer_that_another_host_gets_after_our_listing_is_not_overwritten(press, client, monkeypatch):
+    write = LocalShare.write
+
+    def after_their_exchange(*arguments, **options):
+        monkeypatch.undo()
+        (press.folder / "SESS0000.RSP").write_text("00000001 PROCESSED;")
+        write(*arguments, **options)
+
+    monkeypatch.setattr(LocalShare, "write", after_their_exchange)
+    client.connect()
+    assert ([name for name, _ in press.requests], files(press)) == (["SESS0001.REQ"], ["SESS0000.RSP"])

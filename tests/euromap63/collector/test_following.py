@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import psutil
 import pytest
 
 from fbc.shares.local import LocalShare
@@ -163,7 +164,6 @@ def test_a_pattern_of_names_in_a_subfolder(rig):
 
 
 def test_no_file_stays_open(spc):
-    psutil = pytest.importorskip("psutil")
     spc.add(HEADER + line(1))
     assert not [file for file in psutil.Process().open_files() if file.path.endswith("spc.dat")]
 
@@ -264,3 +264,11 @@ def test_retention_drops_old_rows(rig):
     spc = Followed(rig, "RETENTION=60 s").add(HEADER + line(1), 100).add(line(2), 30)
     assert [entry.seq for entry in stored(rig.folder)] == [2]
     assert spc["COUNT"] == [2]
+
+
+def test_a_link_out_of_the_folder_is_passed_over(rig, caplog):
+    spc = Followed(rig, follow="*.dat")
+    (rig.folder / "private.txt").write_text(HEADER + line(9))
+    (spc.folder / "link.dat").symlink_to(rig.folder / "private.txt")
+    assert spc.add(HEADER + line(1))["COUNT"] == [1]
+    assert caplog.text.count("leaves the folder") == 1

@@ -1,5 +1,7 @@
 """Rotation in a race with the machine, and both flows with every operation failing in turn."""
 
+import shutil
+
 import pytest
 
 from fbc.shares.local import LocalShare
@@ -139,3 +141,15 @@ def test_rotate_at_every_operation(tmp_path, mode):
         assert column(rig.folder, "ActCntCyc") == press.recorded
 
     at_every_operation(tmp_path, mode, flow, quick=8)
+
+
+def test_after_the_state_is_lost_what_the_folder_holds_is_collected(rig):
+    press = armed(rig)
+    rig.kill()
+    press.shot(2)
+    press.path("fbcr.dat").rename(press.folder / "fbcr.001")
+    press.shot(2)
+    shutil.rmtree(rig.folder / "state")
+    rig.start().advance(10)
+    run(rig, press, 4)
+    assert (column(rig.folder, "ActCntCyc"), rotated(press)) == (list(range(1, 9)), [])

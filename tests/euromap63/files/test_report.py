@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -117,3 +119,12 @@ def test_the_short_cut_reads_what_the_long_way_reads(fields):
     among = read_report(f"COUNT,@a,@b\n1,1,1\n{line}\n3,3,3\n").rows[1:-1]
     assert repr(among) == repr(alone)
     assert alone in ([], [[read_value(each) for each in split_fields(line)]])
+
+
+@pytest.mark.parametrize(
+    "texts_at", [set(each) for n in range(5) for each in itertools.combinations(range(5), n)]
+)
+def test_text_columns_may_stand_anywhere(texts_at):
+    rows = [[f"t{n}{i}" if i in texts_at else 10 * n + i for i in range(5)] for n in range(4)]
+    text = write_header(f"@c{i}" for i in range(5)) + "".join(write_row(map(format_value, r)) for r in rows)
+    assert read_report(text).rows == rows
