@@ -32,9 +32,10 @@ def command(
       job FILE                   execute a job file, and show its log
 
     \b
-    To a lab device, through a device-host:
-      time, init [DEV], download TYPE JOB [LABEL=VALUE...], upload FILE [JOB],
-      new FILE [JOB], merge JOB LABEL=VALUE..., delete JOB, done JOB, blank OPC [OPC]
+    To a device-host, as one of its lab devices:
+      time, init TYPE [LABEL...], download TYPE JOB [LABEL...] [LABEL=VALUE...],
+      upload FILE [JOB], new FILE [JOB], merge JOB LABEL=VALUE...,
+      delete JOB [SDF], done JOB, blank OPC [OPC]
 
     Example: fbc ask MACHINE.INI MACHINE_1 read ActCntCyc ActTimCyc
     """
