@@ -1,12 +1,13 @@
 """The JSON files that a machine's own software hands to the `file` driver."""
 
 import json
+import math
 import re
 from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import (
-    AllowInfNan,
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -20,12 +21,20 @@ from pydantic import (
 from fbc.errors import InputError
 from fbc.text import DEFAULT_ENCODING, decode, printable
 
-_Number = Annotated[StrictInt, Field(gt=-(10**18), lt=10**18)] | Annotated[float, AllowInfNan(False)]
+
+def _known(number: float) -> float | None:
+    """Python's json writes NaN for a sensor that has failed. That must not cost the rest of the shot."""
+    return number if math.isfinite(number) else None
+
+
+_Number = Annotated[StrictInt, Field(gt=-(10**18), lt=10**18)] | Annotated[float, AfterValidator(_known)]
 _Value = Annotated[StrictStr | StrictBool | _Number | None, Field(union_mode="left_to_right")]
 
 
 def _time(value: object) -> object:
-    if value is not None and not (isinstance(value, str) and re.match(r"[12]\d{3}-\d\d-\d\d[T ]\d", value)):
+    if value is not None and not (
+        isinstance(value, str) and re.match(r"(19[89]|2\d\d)\d-\d\d-\d\d[T ]\d", value)
+    ):
         raise ValueError("a time such as 2026-03-02T08:15:30 is needed")
     return value
 

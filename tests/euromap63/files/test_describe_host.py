@@ -41,7 +41,7 @@ def test_other_files_are_not_claimed(data):
         ('{"shot": true,\n"values": {"a": 1,5}}', "x:2:19: not JSON"),
         ('{"shot": true, "value": {}}', "unknown key `value`"),
         ('{"values": {"a": [1]}}', "values.a: a value is a number"),
-        ('{"values": {"a": NaN}}', "values.a: a value is a number"),
+        ('{"time": "yesterday"}', "time: .* a time such as"),
         ('{"values": ' + "[" * 100_000, "nested too deeply"),
     ],
     ids=range(5),

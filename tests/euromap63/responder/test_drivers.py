@@ -141,6 +141,15 @@ def test_a_snapshot_in_writing_is_not_overtaken_and_a_wrong_one_is_set_aside(rig
     assert caplog.text.count("gives Unknown, which is no token") == 1
 
 
+def test_an_odd_value_does_not_cost_its_shot(rig, software, caplog):
+    host = press(rig, software.SETTINGS)
+    host.report(f"{ALWAYS} CYCLIC", "ActCntCyc, ActTimCyc, ActTmpOil, ActTmpCab")
+    software.shots(7.0, ActTimCyc="9.48", ActTmpOil=float("nan"), ActTmpCab="31,5")
+    rig.advance(2)
+    assert host.rows() == [["7", "9.480", "?", "?"]]
+    assert 'ActTmpCab takes a number, so "31,5"' in caplog.text
+
+
 def test_an_order_that_is_denied_not_taken_or_not_answered(rig, software):
     host = press(rig, software.SETTINGS + "ORDERTIMEOUT=10")
     host.run("SET SetCntMld 1; SET SetCntMld 2; SET SetCntMld 3;")

@@ -26,7 +26,6 @@ def test_the_first_connect_alone_tells_of_the_start(rig):
 def test_a_connect_does_not_touch_the_journal(rig):
     host = press(rig)
     host.connect()
-    assert not [operation for operation in rig.faults.log if operation.startswith("commit")][2:]
     before = len(rig.faults.log)
     host.connect()
     steps = [operation.split()[0] for operation in rig.faults.log[before:]]

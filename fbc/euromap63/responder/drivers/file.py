@@ -8,6 +8,7 @@ from typing import Any
 
 from fbc.errors import InputError
 from fbc.euromap63.files.snapshot import Snapshot, read_snapshot
+from fbc.euromap63.files.values import Value, read_number
 from fbc.euromap63.responder.driver import (
     Alarm,
     Change,
@@ -57,6 +58,7 @@ class FileDriver(Driver):
         self._last_sign = context.monotonic()
         self._unfinished: tuple[str, bytes, float] | None = None
         self._more = False
+        self._mistyped: set[str] = set()
         context.watch(self._values, "*.json")
 
     def poll(self) -> Iterator[News]:
@@ -163,7 +165,7 @@ class FileDriver(Driver):
                 yield Change(each.token, each.new, each.old, each.user, each.user_id, each.reason, time=time)
             else:
                 yield Notice(each.text, time=time)
-        yield (Shot if snapshot.shot else Reading)(snapshot.values, time=time)
+        yield (Shot if snapshot.shot else Reading)(self._typed(snapshot.values), time=time)
         if snapshot.alarms is not None:
             active = {alarm.number: alarm.text for alarm in snapshot.alarms}
             yield from (
@@ -171,6 +173,18 @@ class FileDriver(Driver):
             )
             yield from (Alarm(number, text, time=time) for number, text in active.items())
             self._alarms = set(active)
+
+    def _typed(self, values: dict[str, Value]) -> dict[str, Value]:
+        """A number that came in quotes is read. Any other text in a number's place is unknown."""
+        typed = dict(values)
+        for name, value in values.items():
+            token = self.context.tokens.find(name)
+            if isinstance(value, str) and token and token.form in ("number", "boolean"):
+                typed[name] = read_number(value.strip())
+                if typed[name] is None and name not in self._mistyped:
+                    self._mistyped.add(name)
+                    self.context.warn(f'{name} takes a number, so "{value[:40]}" is recorded as unknown')
+        return typed
 
     def _presence(self) -> Iterator[Online]:
         silence = self._settings.silence
