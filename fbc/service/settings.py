@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import socket
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -13,6 +14,9 @@ from fbc.runtime.settings import LOWER, MIB, LocalPath, LoginSettings, Size
 class HttpAddress(NamedTuple):
     host: str
     port: int
+
+    def listen(self) -> socket.socket:
+        return socket.create_server(self, family=socket.AF_INET6 if ":" in self.host else socket.AF_INET)
 
     @property
     def url(self) -> str:
