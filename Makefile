@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/demo
-	$(BIN)/fbc demo
+	$(BIN)/fbc demo --seconds 40
 
 test: .venv/test
 	$(BIN)/python -m pytest -n 3

@@ -4,9 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = ["tests.support.process", "tests.support.rig", "tests.support.samba"]
-if (Path(__file__).parent / "support" / "servers.py").exists():
-    pytest_plugins.append("tests.support.servers")
+pytest_plugins = [f"tests.support.{name}" for name in ("process", "rig", "samba", "servers")]
 
 settings.register_profile(
     "seeded",

@@ -1,7 +1,6 @@
 """The `fbc` command."""
 
 import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -24,8 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"fbc.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"fbc.cli.{_name}").command)
+    app.command(_name)(importlib.import_module(f"fbc.cli.{_name}").command)
 
 
 def _version(asked: bool) -> None:

@@ -25,6 +25,9 @@ class Runner:
         self.health = Health(name, context.clock)
         self.station: Station[Any] | None = None
         self.finished = False
+        self.caught_up = False
+        """With `--once`: it has handled what was waiting, and stays in case another station needs it."""
+        self._ending = False
         self._role = role
         self._context = context
         self._pause = _FIRST_PAUSE
@@ -40,6 +43,10 @@ class Runner:
     def stop(self) -> None:
         """Ask it to stop after the event in hand."""
         self._stopping = True
+        self._mailbox.post(lambda: None)
+
+    def stop_when_idle(self) -> None:
+        self._ending = True
         self._mailbox.post(lambda: None)
 
     def join(self, timeout: float | None) -> bool:
@@ -68,7 +75,8 @@ class Runner:
         while not self.finished:
             self.step(wait=True)
             if self._context.once and self._mailbox.empty() and not (self.station and self.station.busy()):
-                self._stopping = True
+                self.caught_up = True
+                self._stopping = self._stopping or self._ending
 
     def _start(self) -> None:
         station = self.station = self._role(self.name, self.settings, self._context, self.health)

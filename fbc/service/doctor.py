@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import socket
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -71,8 +70,7 @@ def _check_page(settings: ServiceSettings) -> Finding:
         require_extra("web", "HTTP")
         settings.password()
         if not in_use(settings.state_path):
-            family = socket.AF_INET6 if ":" in settings.http.host else socket.AF_INET
-            socket.create_server(settings.http, family=family).close()
+            settings.http.listen().close()
     except FbcError as error:
         return Finding("error", "HTTP", str(error))
     except OSError as error:

@@ -3,6 +3,7 @@
 import importlib
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, cast
 
@@ -11,12 +12,13 @@ from fbc.errors import InputError
 from fbc.ini import read_ini
 from fbc.text import decode
 
+_OMA = "fbc.oma.files.describe"
 # The first that recognises a file describes it, so the surest tests come first.
 _DESCRIBERS = (
     "fbc.takubo.describe",
     "fbc.mode4c.describe",
     "fbc.euromap63.files.describe_host",
-    "fbc.oma.files.describe",
+    _OMA,
     "fbc.euromap63.files.describe_machine",
 )
 _INI_START = re.compile(r"(?:\s*(?://|;|#)[^\r\n]*[\r\n])*\s*\[[^\r\n,\"]*?(\]|[\r\n])")
@@ -37,7 +39,8 @@ def describe_file(path: Path, *, encoding: str, limit: int, role: str | None = N
         for module in _DESCRIBERS:
             describer = cast(_Describer, importlib.import_module(module))
             if describer.recognise(data):
-                return describer.describe(data, file=str(path), encoding=encoding)
+                description = describer.describe(data, file=str(path), encoding=encoding)
+                return _with_optics(description, data, encoding) if module == _OMA else description
         if not decode(data, encoding).text.strip():
             raise InputError("the file is empty", line=1, column=1)
         raise InputError(
@@ -59,6 +62,15 @@ def read_file(path: Path, limit: int) -> bytes:
     if max(size, len(data)) > limit:
         raise InputError(f"the file is larger than {limit:,} bytes", mend="--limit raises that.")
     return data
+
+
+def _with_optics(description: Description, data: bytes, encoding: str) -> Description:
+    """Adds the warning for generator curves that do not give the Rx."""
+    from fbc.oma.files import read
+    from fbc.oma.optics import check_curves
+
+    curves = check_curves(read(data, encoding=encoding))
+    return replace(description, problems=[*description.problems, *curves])
 
 
 def _is_ini(data: bytes) -> bool:

@@ -33,7 +33,7 @@ class Service:
         """Replaced and never changed, since the status page reads it from its own thread."""
         self.page_url: str | None = None
         self._running: dict[str, StationConfig] = {}
-        self._roles: dict[str, str] = {}
+        self.roles: dict[str, str] = {}
         self._leaving: dict[str, Runner] = {}
         self._once = once
         self._held = contextlib.ExitStack()
@@ -76,10 +76,13 @@ class Service:
         return len(self.runners) == len(self.config.stations) and self._all_finished()
 
     def status(self) -> dict[str, Any]:
-        return overview(self._roles, self.runners)
+        return overview(self.roles, self.runners)
 
     def tick(self) -> None:
         """Start the stations whose turn has come, and keep the status file fresh."""
+        if self._once and all(runner.caught_up for runner in self.runners.values()):
+            for runner in self.runners.values():
+                runner.stop_when_idle()
         if len(self.runners) < len(self.config.stations):
             self._start_waiting()
         if time.monotonic() >= self._next_status:
@@ -97,7 +100,7 @@ class Service:
             except SettingsError:
                 self._serve_page(old)
                 raise
-        leaving = [name for name, station in self._running.items() if config.stations.get(name) != station]
+        leaving = [name for name in self.runners if config.stations.get(name) != self._running[name]]
         for name in leaving:
             del self._running[name]
             self._leaving[name] = self.runners[name]
@@ -116,7 +119,7 @@ class Service:
 
     def _adopt(self, config: Config) -> None:
         self.config = config
-        self._roles = {**self._roles, **{name: station.role for name, station in config.stations.items()}}
+        self.roles = {**self.roles, **{name: station.role for name, station in config.stations.items()}}
         self.context.stations = config.settings
         files = [config.service.log_file, config.service.password_file]
         files += [settings.password_file for settings in config.settings.values()]

@@ -83,7 +83,7 @@ def read_status(config: Config) -> dict[str, Any]:
     if not status["running"]:
         for station in status["stations"]:
             station.update(state="stopped", faults=[])
-    nothing = {
+    nothing: dict[str, Any] = {
         **dict.fromkeys(("last_activity", "last_error", "last_error_time")),
         "faults": [],
         "backlog": 0,
