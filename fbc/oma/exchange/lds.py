@@ -196,7 +196,8 @@ class Lds(Station[LdsSettings]):
         designed = verdict_of(answer).status == Status.OK
         if designed:
             engine = self._engines.settings[job.engine]
-            answer = answering.with_curve_warnings(request, answer, engine.curve_units)
+            if engine.engine.lower() != "builtin":  # It compares the curves by itself.
+                answer = answering.with_curve_warnings(request, answer, engine.curve_units)
             if engine.fbc_bills:
                 answer = answer.without("TOKEN", "CLICKS").add(*self._ledger.quote(job.claim.id, request))
         answer, results = self._surfaces.place(job.claim.stem, request, answer, result.files, wishes.devices)

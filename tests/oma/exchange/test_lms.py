@@ -1,5 +1,6 @@
 import pytest
 
+from fbc.oma.files import read
 from tests.support import rays
 from tests.support.lab import (
     DESIGN,
@@ -328,3 +329,15 @@ def test_only_so_many_jobs_are_out_at_once_and_priority_goes_first(rig, vendor):
     assert names(rig.folder / "lds") == ["0.LDS", "4.LDS"]
     run(rig, vendor, 15)
     assert (len(vendor.requests), rig.health().backlog) == (5, 0)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("folder", ["in", "jobs"])
+def test_a_job_as_windows_saves_it_is_sent_once_and_keeps_its_letters(rig, vendor, encoding, folder):
+    text = job(CLIENT="Müller", SPH="-2,00;-1,50", CRIB="70,5;70,5").decode().replace("\r\n", "\n")
+    drop(rig.folder / folder / "1.FIL", text.encode(encoding))
+    run(rig.start(LAB), vendor, 20)
+    (sent,), (path,) = vendor.requests, rig.folder.glob(f"{folder}/**/1.FIL")
+    assert (records(sent)["SPH"], records(sent)["CRIB"]) == ("-2.00;-1.50", "70.5;70.5")
+    merged = read(path.read_bytes())
+    assert (merged.text("CLIENT"), merged.number("CRIB")) == ("Müller", 62)

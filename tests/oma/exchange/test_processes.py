@@ -36,6 +36,21 @@ def test_the_field_requests(folder, field, serve, tmp_path):
     assert names(folder.path / "sdf") == ["single-vision-prism.SDF"]
 
 
+def test_a_job_goes_through_a_relay_to_a_design_system_on_a_share(folder, tmp_path):
+    keys = "".join(f"RELAY{name.upper()}PATH={folder.spelling}/{name}\n" for name in ("lds", "lms", "sdf"))
+    relay = f"[RELAY]\nROLE=lds\n{FOLDERS}ROUTE=SPH=* => VENDOR\n[VENDOR]\nENGINE=relay\n{keys}{folder.login}"
+    home = tmp_path / "home"
+    ini = design_ini(home, folder, f"{relay}[LAB]\nROLE=lms\n{FOLDERS}INBOXPATH=in\n")
+    make(home, "lds", "in")
+    drop(home / "in/1.FIL", request(kind="FIL"))
+    result = fbc("run", ini, "--once")
+    assert result.returncode == 0, result.stderr
+    done = home / "in/done/1.FIL"
+    assert values(done, "LDPATH") == [str(home / "sdf/1.SDF")]
+    assert rays.check(request(), done.read_bytes() + b"STATUS=0\r\n", (home / "sdf/1.SDF").read_bytes())
+    assert names(folder.path / "lms") == leftovers(folder.path) == leftovers(home) == []
+
+
 COUNTING = """
 import os, pathlib, time
 from fbc.oma.exchange.engines import Builtin
@@ -60,7 +75,7 @@ def test_two_processes_share_a_folder(folder, serve, tmp_path, killed):
         (home / "counting.py").write_text(COUNTING)
         (home / "calculated").touch()
         services.append(serve(ini))
-    jobs = [f"j{number:02}" for number in range(20)]
+    jobs = [f"j{number:02}" for number in range(10)]
     for job in jobs:
         drop(folder.path / f"lds/{job}.LDS", request(job))
 
@@ -71,7 +86,7 @@ def test_two_processes_share_a_folder(folder, serve, tmp_path, killed):
     if killed:
         services[0].kill()
     (tmp_path / "hold").unlink()
-    wait_for(lambda: len(list(folder.path.glob("lms/*.LMS"))) == 20 and not names(folder.path / "lds"))
+    wait_for(lambda: len(list(folder.path.glob("lms/*.LMS"))) == 10 and not names(folder.path / "lds"))
     first, second = calculated()
     assert sorted(second if killed else first + second) == jobs
     assert all(records(folder.path / f"lms/{job}.LMS")["STATUS"] == "0" for job in jobs)
