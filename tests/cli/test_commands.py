@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import subprocess
 import sys
 
@@ -93,7 +92,7 @@ def test_check_warns_where_the_curves_do_not_give_the_rx(field):
 def test_a_progress_bar_shows_on_a_terminal_and_not_in_a_pipe(samples):
     job = samples / "euromap63/shots.job"
     assert fbc("check", job).stderr == ""
-    ours, theirs = pty.openpty()
+    ours, theirs = pytest.importorskip("pty").openpty()
     subprocess.run(
         [*FBC, "check", job], stdout=subprocess.DEVNULL, stderr=theirs, env={**os.environ, "TERM": "xterm"}
     )
