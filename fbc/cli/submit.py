@@ -71,7 +71,7 @@ def _notice(name: str) -> "Notice":
 
 def _run(config: "Config", station: "StationConfig", batch: "Batch") -> None:
     from fbc.cli.progress import progress
-    from fbc.oma.exchange.once import answerers
+    from fbc.oma.exchange.reach import answerers
     from fbc.oma.exchange.settings import LdsSettings, LmsSettings
     from fbc.oma.exchange.submission import Submitter, as_asker
     from fbc.runtime.clock import SystemClock
@@ -94,6 +94,7 @@ def _run(config: "Config", station: "StationConfig", batch: "Batch") -> None:
         stack.callback(context.close)
         batch.hand_to(context)
         runner = Runner(station.name, Submitter, settings, context)
+        runner.stop_when_idle()
         runner.start()
         stack.callback(runner.join, 5)
         stack.callback(runner.stop)

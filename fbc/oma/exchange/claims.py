@@ -20,7 +20,7 @@ from typing import Any
 from fbc.errors import FbcError
 from fbc.runtime.station import Station
 from fbc.shares.pathmap import Place
-from fbc.shares.share import Held, Missing, Share
+from fbc.shares.share import Denied, Held, Missing, Outside, Share
 
 LONGEST_NAME = 180
 """In bytes. It leaves room for what a claim adds."""
@@ -142,6 +142,21 @@ class Claims:
         self.held[claim.id] = claim
         return claim
 
+    def step(self, claim: Claim, action: Callable[[], None], lost: Callable[[], None]) -> None:
+        """Repeat `action` until the folders let it through, or the claim turns out to be ours no longer."""
+
+        def guarded() -> None:
+            try:
+                action()
+            except Outside as error:  # A link stands where a result belongs. Only this file has to wait.
+                raise Denied(str(error)) from error
+            except Lost as error:
+                lost()
+                self._abandon(claim)
+                self._station.log.warning("%s; our own result is dropped", error)
+
+        self._station.retry(f"job {claim.id}", guarded)
+
     def read(self, claim: Claim, limit: int) -> bytes:
         try:
             return self._share.read(claim.file, limit)
@@ -174,7 +189,7 @@ class Claims:
             with contextlib.suppress(Missing):
                 place.share.rename(staged(place, claim, claim.answered_by).path, place.path, replace=True)
 
-    def abandon(self, claim: Claim) -> None:
+    def _abandon(self, claim: Claim) -> None:
         """After Lost: delete what we staged, unless the new owner is to deliver it."""
         if all(other.answered_by != self.owner for other in self._list(claim.id)):
             for place, _, _, by in self._staged(f"*.{claim.id}*"):

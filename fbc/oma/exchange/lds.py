@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from fbc.errors import InputError, Outage
-from fbc.oma.exchange import answering, once, recent
+from fbc.oma.exchange import answering, recent
 from fbc.oma.exchange.archive import Archive
 from fbc.oma.exchange.billing import Ledger
-from fbc.oma.exchange.claims import Claim, Claims, Lost, staged
+from fbc.oma.exchange.claims import Claim, Claims, staged
 from fbc.oma.exchange.engines import routing
 from fbc.oma.exchange.engines.base import Request, Result
 from fbc.oma.exchange.initialization import Wishes, cut_answer
@@ -21,7 +21,7 @@ from fbc.oma.exchange.surfaces import Surfaces
 from fbc.oma.files import Document, Status, compose, read, status_meaning
 from fbc.runtime.station import Finding, Station
 from fbc.shares.pathmap import Place
-from fbc.shares.share import Denied, Missing, Outside, TooLarge, temporary
+from fbc.shares.share import Missing, TooLarge, temporary
 from fbc.text import printable
 
 _MOST_CLAIMS = 200
@@ -65,15 +65,6 @@ class Lds(Station[LdsSettings]):
         if settings.retention:
             self.post(self._prune)
             self.every(3600, self._prune)
-        if self.context.once:
-            askers = once.askers(self.context.stations, system.lds)
-            self.pending.append(lambda: bool(askers - once.ended(self.context)))
-            self.every(0.2, lambda: None)  # Each turn has the runner ask again whether we are busy.
-
-    def close(self) -> None:
-        if self.context.once:
-            once.ended(self.context).add(self.name)
-        super().close()
 
     def diagnose(self) -> Iterable[Finding]:
         yield from routing.diagnose(self)
@@ -99,20 +90,11 @@ class Lds(Station[LdsSettings]):
         self._step(job, self._take_up)
 
     def _step(self, job: _Job, action: Callable[[_Job], None]) -> None:
-        """Each step can be repeated, and is, until its folders let it through."""
+        def lost() -> None:
+            self._engines.release(job.claim.id)
+            self.post(self._intake.pump)
 
-        def guarded() -> None:
-            try:
-                action(job)
-            except Outside as error:  # A link stands where a result belongs. Only this job has to wait.
-                raise Denied(str(error)) from error
-            except Lost as error:
-                self._engines.release(job.claim.id)
-                self._claims.abandon(job.claim)
-                self.log.warning("%s; our own result is dropped", error)
-                self.post(self._intake.pump)
-
-        self.retry(f"job {job.claim.id}", guarded)
+        self._claims.step(job.claim, lambda: action(job), lost)
 
     def _take_up(self, job: _Job) -> None:
         try:

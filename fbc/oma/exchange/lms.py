@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from fbc.errors import Outage
-from fbc.oma.exchange import once
 from fbc.oma.exchange.fetching import BadLdi, read_ldi
 from fbc.oma.exchange.lms_folder import JobsInPlace
 from fbc.oma.exchange.lms_inbox import JobInbox
@@ -27,11 +26,6 @@ class Lms(Station[LmsSettings]):
             self._sources.append(JobsInPlace(self, settings.job_path, orders, self._has_room, self._pump))
         if settings.inbox_path:
             self._sources.append(JobInbox(self, settings.inbox_path, orders, self._has_room, self._pump))
-
-    def close(self) -> None:
-        if self.context.once:
-            once.ended(self.context).add(self.name)
-        super().close()
 
     def diagnose(self) -> Iterable[Finding]:
         system = self.settings.system

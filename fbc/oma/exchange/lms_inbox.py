@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 
 from fbc.errors import InputError
-from fbc.oma.exchange.claims import Claim, Claims, Lost
+from fbc.oma.exchange.claims import Claim, Claims
 from fbc.oma.exchange.intake import Intake
 from fbc.oma.exchange.orders import Orders, Outcome, notices_in
 from fbc.oma.exchange.results import saved
@@ -14,7 +14,7 @@ from fbc.oma.files import Document, Status, read
 from fbc.runtime.station import Station
 from fbc.shares.location import Location
 from fbc.shares.pathmap import Place
-from fbc.shares.share import Denied, Outside, TooLarge
+from fbc.shares.share import TooLarge
 from fbc.text import EOL
 
 _TAKEOVER_SECONDS = 60.0
@@ -55,17 +55,7 @@ class JobInbox:
         self._intake.pump()
 
     def _step(self, claim: Claim, action: Callable[[], None]) -> None:
-        def guarded() -> None:
-            try:
-                action()
-            except Outside as error:
-                raise Denied(str(error)) from error
-            except Lost as error:
-                self._claims.abandon(claim)
-                self._station.log.warning("%s", error)
-                self._station.post(self._freed)
-
-        self._station.retry(f"job {claim.id}", guarded)
+        self._claims.step(claim, action, lambda: self._station.post(self._freed))
 
     def _begin(self, claim: Claim) -> None:
         self._step(claim, lambda: self._take_up(claim))

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from fbc.errors import InputError
-from fbc.oma.exchange import answering, once, recent, results
+from fbc.oma.exchange import answering, recent, results
 from fbc.oma.exchange.client import Client, Reply
 from fbc.oma.exchange.initialization import Needs, cut_request
+from fbc.oma.exchange.reach import answerers
 from fbc.oma.exchange.settings import LmsSettings
 from fbc.oma.exchange.status import Refusal, Verdict, details, refused, verdict_of, without_names
 from fbc.oma.files import SIDES, Document, Notice, Record, RecordError, Side, Status, XStatus, compose, preset
@@ -151,7 +152,7 @@ class Orders:
 
     def _request(self, job: Document, kind: str) -> bytes:
         needs = self._client.needs()
-        if needs is None and once.answerers(self._station.context.stations, self._settings.lds_path):
+        if needs is None and answerers(self._station.context.stations, self._settings.lds_path):
             raise Held(
                 f"the design station of this INI has not yet put its LDI in {self._settings.system.lms}"
             )
