@@ -35,7 +35,7 @@ from tests.support.oma_text import document, job, saved, tolerances
 SAMPLES = {
     path.name: path.read_bytes()
     for path in sorted((Path(__file__).parents[3] / "samples/oma").iterdir())
-    if recognise(path.read_bytes())
+    if path.is_file() and recognise(path.read_bytes())
 }
 SAVED_AS = {
     "LF": lambda text: text.replace("\r", "").encode(),
