@@ -11,6 +11,7 @@ from fbc.oma.files.radial import Trace
 from fbc.oma.files.records import (
     MISSING_RECORD,
     OUT_OF_RANGE,
+    SIDES,
     UNSUPPORTED_FORMAT,
     Record,
     RecordError,
@@ -130,12 +131,35 @@ def is_feature(record: Record) -> bool:
 
 
 def drills(document: Document) -> tuple[Drill, ...]:
-    """As they are written: the DRILLE records, or if there are none, the DRILL records."""
-    for label in ("DRILLE", "DRILL"):
-        with document.naming_file():
-            if found := tuple(Drill.read(record) for record in document.all(label) if is_feature(record)):
-                return found
-    return ()
+    """The DRILLE records as they are written, or if there are none, the DRILL records as DRILLE has them."""
+    return _written(document, "DRILLE") or _decentred(document, _written(document, "DRILL"), -1)
+
+
+def old_drills(document: Document) -> list[Record]:
+    """The features as DRILL records. Raises RecordError for one that DRILL cannot express."""
+    features = _written(document, "DRILLE")
+    if not all(drill.reference.startswith("C") for drill in features):
+        features = (*drills_for(document, "R"), *drills_for(document, "L"))
+    return [drill.old_record() for drill in _decentred(document, features, 1) or _written(document, "DRILL")]
+
+
+def _written(document: Document, label: str) -> tuple[Drill, ...]:
+    with document.naming_file():
+        return tuple(Drill.read(record) for record in document.all(label) if is_feature(record))
+
+
+def _decentred(document: Document, features: tuple[Drill, ...], sign: int) -> tuple[Drill, ...]:
+    """DRILL moves with a shape that FBFCIN and FBFCUP decentre (Table A.1), and DRILLE does not (5.5.1.4)."""
+    if not features:
+        return ()
+    moved, is_decentred = [], False
+    for lens in (_Lens(document, side) for side in SIDES):
+        inward, upward = (sign * (document.number(label, lens.side) or 0) for label in ("FBFCIN", "FBFCUP"))
+        is_decentred |= bool(inward or upward)
+        for drill in (lens.centred(each, None) for each in features if each.side in (lens.side, "B")):
+            points = [(x + lens.nasal * inward, y + upward) for x, y in ((drill.x, drill.y), drill.end)]
+            moved.append(_moved(drill, drill.reference, points))
+    return tuple(moved) if is_decentred else features
 
 
 def side_drills(document: Document) -> tuple[SideDrill, ...]:

@@ -8,6 +8,8 @@ from fbc.oma.files.reader import read
 from fbc.oma.files.records import SIDES, Record, Side
 from fbc.oma.files.writer import compose
 
+DIMENSIONS = ("HBOX", "VBOX", "CIRC", "CIRC3D")
+"""The records that must agree with the radii beside them (DCS 5.4.9.3, 5.4.9.5)."""
 _MEASURED = ("HBOX", "VBOX", "CIRC", "FED", "FEDAX")
 
 
@@ -21,9 +23,16 @@ def merge(
     """
     data = Document.of("FIL").merged(records, skip=skip)
     arriving = read(compose(data), labels=job.labels)
+    if side and (trace := arriving.trace(side)):
+        # TRCFMT says only how a shape is turned, and a tracer may turn every lens as a right one (5.4.13).
+        arriving = arriving if trace in arriving.traces else arriving.put(trace)
     merged = job.merged(arriving, side=side)
     if not (arriving.traces and job.datasets("TRCFMT")):
         return merged
+    if side and len(merged.traces) == 1:
+        # The one shape serves both lenses, and an old CIRC beside the new would resize one (5.4.9.4).
+        given = [(label, text) for label in DIMENSIONS if (text := arriving.text(label, side))]
+        merged, side = merged.put(*(Record.of(label, text) for label, text in given)), None
     retraced = [trace for eye in SIDES if (trace := merged.trace(eye))]
     for label, measures in zip(_MEASURED, zip(*map(_measures, retraced), strict=True), strict=True):
         if label in job and not any(arriving.text(label, eye) for eye in SIDES):

@@ -1,7 +1,7 @@
 """A job in the labels that an older peer knows (DCS 5.5.1.1, 6.2)."""
 
 from fbc.oma.files.document import Document
-from fbc.oma.files.drilling import drills_for
+from fbc.oma.files.drilling import old_drills
 from fbc.oma.files.records import SIDES, Gap, Side
 from fbc.oma.files.versions import SINCE, Version
 
@@ -16,8 +16,7 @@ def for_version(document: Document, version: Version) -> Document:
     if "LTYPE" in document and "LTYP" not in document:
         document = document.set("LTYP", *(_old_type(document, side) for side in SIDES))
     if version < SINCE["DRILLE"] and "DRILLE" in document:
-        records = [drill.old_record() for side in SIDES for drill in drills_for(document, side)]
-        document = document.without("DRILLE", "DRILL").add(*records)
+        document = document.without("DRILLE", "DRILL").add(*old_drills(document))
     return document
 
 

@@ -19,14 +19,17 @@ from fbc.oma.files import (
     Shelf,
     Side,
     Status,
+    Trace,
     TraceRefusal,
     drills,
     drills_for,
     for_version,
 )
 from fbc.oma.files.datasets import key_of
+from fbc.oma.files.drilling import old_drills
 from fbc.oma.files.fields import NUMERIC_TYPES
 from fbc.oma.files.labels import label_key
+from fbc.oma.files.merging import DIMENSIONS
 from fbc.oma.host.terms import HEADERS, Terms
 
 _R = TypeVar("_R", bound=Radial)
@@ -61,7 +64,7 @@ def job_data(job: Document, labels: Sequence[str], terms: Terms) -> list[Content
     `job` has been through `for_device`. A dataset that `labels` names and the device made no proposal
     for goes as it is stored, in format 1.
     """
-    job = for_version(job, CURRENT)
+    job = _dimensioned(for_version(job, CURRENT), terms.formats.get("TRCFMT"))
     keys = [label_key(label) for label in labels]
     plain = [label for label, key in zip(labels, keys, strict=True) if _is_plain(job, key)]
     companions = [other for key in keys for other in _COMPANIONS.get(key, ()) if other in job]
@@ -119,10 +122,7 @@ def _drilling(job: Document, keys: Sequence[str], terms: Terms) -> Sequence[Cont
         return [drill for side in SIDES for drill in drills_for(job, side, reference)]
     if not any(key in _DRILLS for key in keys):
         return []
-    stored = drills(job)
-    if not all(drill.reference.startswith("C") for drill in stored):
-        stored = tuple(drill for side in SIDES for drill in drills_for(job, side))
-    return [drill.old_record() for drill in stored] or [Record.of("DRILL", Gap.UNKNOWN)]
+    return old_drills(job) or [Record.of("DRILL", Gap.UNKNOWN)]
 
 
 def _datasets(job: Document, formats: Mapping[str, Offer]) -> Iterator[Item]:
@@ -141,16 +141,36 @@ def _traces(job: Document, offer: Offer, sag_offer: Offer | None) -> Iterator[It
     if not job.traces:
         yield Record.of("TRCFMT", 0)
         return
-    lenses = [trace.side for trace in job.traces] if offer is _AS_STORED else _lenses(job, offer)
-    for trace in filter(None, map(job.trace, dict.fromkeys(lenses))):
-        if offer.side != "B":
-            trace = trace.for_side("R" if offer.side == "R" else "L")
+    for trace in _shapes(job, offer):
         yield from _converted(replace(trace, sag=None), offer).entries(offer.format)
         if trace.sag and sag_offer:
             sag = replace(trace.sag, side=trace.side, traced=trace.traced)
             yield from _converted(sag, sag_offer).entries(sag_offer.format)
         else:
             yield Record.of("ZFMT", 0)
+
+
+def _shapes(job: Document, offer: Offer) -> list[Trace]:
+    """The traces to send, turned as the device wants them where that keeps their meaning (5.4.13)."""
+    if offer is _AS_STORED or _implies_sizing(job):
+        return list({trace.side: trace for trace in job.traces}.values())
+    traces = filter(None, map(job.trace, _lenses(job, offer)))
+    return [each if offer.side in ("B", each.side) else each.mirrored() for each in traces]
+
+
+def _implies_sizing(job: Document) -> bool:
+    """One trace and two circumferences: the device sizes the lens whose trace it does not get (5.4.9.4)."""
+    if len(job.traces) != 1 or any(job.text(label, side) for label in ("BSIZ", "CSIZ") for side in SIDES):
+        return False
+    return any(len({job.number(label, side) for side in SIDES} - {None}) > 1 for label in ("CIRC", "CIRC3D"))
+
+
+def _dimensioned(job: Document, offer: Offer | None) -> Document:
+    """A single lens's shape that goes turned as the other's takes its dimensions along (5.4.9.3)."""
+    if offer is None or len(job.sides) != 1 or offer.side in ("B", *job.sides) or _implies_sizing(job):
+        return job
+    given = [(label, text) for label in DIMENSIONS if (text := job.text(label, job.sides[0]))]
+    return job.put(*(Record.of(label, text) for label, text in given))
 
 
 def _lenses(job: Document, offer: Offer) -> Sequence[Side]:

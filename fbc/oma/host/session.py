@@ -17,6 +17,7 @@ from fbc.oma.files import (
     Record,
     RecordError,
     Status,
+    TraceRefusal,
     compose,
     for_device,
     label_lists,
@@ -29,7 +30,7 @@ from fbc.oma.files import (
 )
 from fbc.oma.files.merging import merge
 from fbc.oma.host import downloads, uploads
-from fbc.oma.host.channel import STANDARD_TIMEOUTS, Timeouts
+from fbc.oma.host.channel import STANDARD_TIMEOUTS, TRANSMISSIONS, Timeouts
 from fbc.oma.host.lab import Filing, Lab, Subject
 from fbc.oma.host.terms import HEADERS, Definition, Terms, parameters
 from fbc.text import printable
@@ -86,7 +87,8 @@ class Session:
         who = " ".join(
             part for part in (device.type, device.vendor, device.model) if part not in ("", self.kind)
         )
-        named = f" {record.key}={record.value}" if record else ""
+        # RMT is whatever ties a trace to its order, which may well be the wearer's name.
+        named = "" if not record else " RMT" if record.key == "RMT" else f" {record.key}={record.value}"
         return printable(f"REQ={self.kind}{named}" + (f" ({who})" if who else ""), 200)
 
     def open(self) -> Reply | None:
@@ -197,7 +199,7 @@ class Session:
             contents = self._job_data(stored, kind, labels)
         except RecordError as error:
             # The other codes would put the blame on the device's request.
-            if error.status % 256 != Status.UNSUPPORTED_TRACE:
+            if error.status != Status.UNSUPPORTED_TRACE + TraceRefusal.MODE:
                 error.status = Status.CANNOT_PROCESS
             raise
         return Reply([*self.terms.answers(self.request, ["TXTENC"]), *contents])
@@ -205,13 +207,19 @@ class Session:
     def _job_data(self, stored: Document, kind: str, labels: Sequence[str] | None) -> list[Content]:
         # The lms station withdraws a design whose Rx or shape has changed, but a generator may ask first.
         job = for_device(stored if is_current(stored) else inputs(stored), self.terms.device)
+        unasked = []
         if labels is None and kind in PRESETS:
             # A dataset goes only to a device that proposes a format for it (5.4.1), and so does DRILLE.
             negotiated = (*HEADERS, "DRILLE") if kind != "DRL" else HEADERS
-            labels = [label for label in preset(kind, self.terms.version) if label not in negotiated]
+            listed = preset(kind, self.terms.version)
+            labels = [label for label in listed if label not in negotiated]
+            if "TRCFMT" in listed and "TRCFMT" not in self.terms.formats and job.datasets("TRCFMT"):
+                self.outcome = "served without its trace, as the device proposed no TRCFMT"
+            # Table A.10 is older than surface files, and a generator that knows none ignores it (5.1.5).
+            unasked = ["LDPATH"] if kind == "GEN" and "LDPATH" in job else []
         elif labels is None:
             labels = downloads.every_label(job)
-        contents = downloads.job_data(job, labels, self.terms)
+        contents = downloads.job_data(job, [*labels, *unasked], self.terms)
         in_packet = self.terms.surfaces_in_packet or (job.text("SDFMODE") or "").upper() == "LMS"
         if in_packet and "LDPATH" in map(str.upper, labels):
             for path in (path for each in surface_paths(job) if each.type == "SDF" for path in each.paths):
@@ -295,8 +303,11 @@ class Session:
         packet = self.request
         try:
             records = uploads.job_records(packet).without("TIME", "DO")
-            records = records.add(uploads.routing(packet, self.terms, self._began))
-            merged = self._lab.update(self._subject(), lambda job: job and merge(job, records))
+            step = uploads.routing(packet, self.terms, self._began)
+            retries = TRANSMISSIONS * self._timeouts.confirmation
+            merged = self._lab.update(
+                self._subject(), lambda job: job and uploads.with_step(merge(job, records), step, retries)
+            )
         except InputError:
             merged = False  # There is no packet to refuse it in, so it is kept as it came.
         if not merged:

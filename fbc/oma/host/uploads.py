@@ -18,10 +18,17 @@ from fbc.oma.files.records import Rows
 from fbc.oma.host.downloads import is_code, is_private
 from fbc.oma.host.terms import Terms
 
+_TIME = "%Y%m%d%H%M%S"
+_STEP_TIME = 6
+
 
 def timestamp(seconds: float) -> str:
     """As the TIME record has it, in UTC."""
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y%m%d%H%M%S")
+    return datetime.fromtimestamp(seconds, UTC).strftime(_TIME)
+
+
+def _seconds(stamp: str) -> float:
+    return datetime.strptime(stamp, _TIME).replace(tzinfo=UTC).timestamp()
 
 
 def job_records(packet: Document) -> Document:
@@ -50,6 +57,17 @@ def job_records(packet: Document) -> Document:
 def only_eye(packet: Document) -> Side | None:
     """The one eye that a device says it has traced or inspected."""
     return packet.sides[0] if len(packet.sides) == 1 else None
+
+
+def with_step(job: Document, step: Record, within: float) -> Document:
+    """`job` with a JOBRTE added, unless its last is the same but for `within` seconds: that is a retry."""
+    for last in job.all("JOBRTE")[-1:]:
+        before, now = list(last.fields), list(step.fields)
+        if len(before) == len(now):
+            times = before.pop(_STEP_TIME), now.pop(_STEP_TIME)
+            if before == now and timestamp(_seconds(times[1]) - within) <= times[0] <= times[1]:
+                return job
+    return job.add(step)
 
 
 def routing(packet: Document, terms: Terms, seconds: float) -> Record:

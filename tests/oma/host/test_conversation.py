@@ -169,7 +169,8 @@ def test_no_patient_s_name_is_logged_or_shown(rig, caplog):
     assert "CLIENT=Erika" in device.ask("REQ=DNL JOB=1 CLIENT=Erika")
     device.upload("UPL", "1", "CLIENT=Erika SPH=x")
     device.send("REQ=INF JOB=1 STATUS=0 CLIENT=Erika")
-    assert len(rig.health().exchanges) == 3
+    assert device.status("REQ=PTG RMT=Erika") == 1
+    assert len(rig.health().exchanges) == 4
     assert "Erika" not in caplog.text + repr(vars(rig.health()))
 
 

@@ -88,10 +88,32 @@ def test_a_job_for_the_left_lens_gives_the_left_shape_turned_as_asked(rig):
     assert numbers(download(rig, job, "PTG TRCFMT=1;8;E;R"), "R") == MIRRORED
 
 
-def test_no_trace_and_no_proposal(rig):
+@pytest.mark.parametrize("side", "RLB")
+def test_a_trace_whose_circumferences_imply_sizing_is_not_turned(rig, side):
+    answer = download(rig, ["CIRC=140;141", *TRACE], f"EDG TRCFMT=1;8;E;{side}")
+    assert (value(answer, "CIRC"), value(answer, "TRCFMT"), numbers(answer, "R")) == (
+        *("140;141", "1;8;E;R;F", EGG),
+    )
+
+
+def test_a_lens_that_is_turned_as_the_other_takes_its_dimensions_along(rig):
+    job = ["DO=L", "CIRC=157;141", "HBOX=50;50.2", *CIRCLE, "TRCFMT=1;8;E;L;F", *rows("R", EGG)]
+    device = start_host(rig, jobs={"1": job})
+    assert {"CIRC=141", "HBOX=50.2"} <= set(device.ask("REQ=DNL JOB=1 TRCFMT=1;8;E;R"))
+    assert {"CIRC=157;141", "HBOX=50;50.2"} <= set(device.ask("REQ=DNL JOB=1 TRCFMT=1;8;E;L"))
+
+
+def test_no_trace_and_no_proposal(rig, caplog):
+    caplog.set_level("INFO")
     device = start_host(rig, jobs={"1": "DBL=18", "2": TRACE})
     assert device.ask("REQ=PTG JOB=1 TRCFMT=1;400;E;B ZFMT=1;100;E;B")[5:] == ["TRCFMT=0"]
     assert "TRCFMT" not in labels(device.ask("REQ=LMD JOB=2"))
+    assert caplog.text.count("proposed no TRCFMT") == 1
+
+
+def test_a_generator_gets_ldpath_only_if_the_job_has_one_for_it(rig):
+    device = start_host(rig, jobs={"1": "LDPATH=1.SDF", "2": "LDPATH=FSG;LOH;VFT;;SDF;2.SDF"})
+    assert [values(device.ask(f"REQ=GEN JOB={job}"), "LDPATH") for job in "12"] == [["1.SDF"], []]
 
 
 def test_a_shape_that_turns_back_goes_only_in_mode_c(rig):
@@ -123,13 +145,29 @@ def test_drills_take_the_agreed_reference(rig, proposal, expected):
     assert [";".join([*f[:2], f"{float(f[2]):.2f}", *f[3:]]) for f in found] == expected
 
 
+def holes(answer, label):
+    """The side, x and y of each. DRILLE has its reference before them."""
+    found = [[field for field in text.split(";") if field != "C"] for text in values(answer, label)]
+    return [(side, float(x), float(y)) for side, x, y, *_ in found]
+
+
+def test_drill_moves_with_a_decentred_shape_and_drille_does_not(rig):
+    # Seen from the front, the nose is right of the right lens and left of the left one.
+    decentred, moved = "FBFCIN=2;3 FBFCUP=1;-1", [("R", -15, 8), ("L", 14, 6)]
+    jobs = {"1": f"{decentred} DRILLE=B;C;-17;7", "2": f"{decentred} DRILL=R;-15;8 DRILL=L;14;6"}
+    device = start_host(rig, jobs=jobs)
+    assert [holes(device.ask(f"REQ=EDG JOB={job}"), "DRILL") for job in "12"] == [moved, moved]
+    assert holes(device.ask("REQ=EDG JOB=1 DRLFMT=C"), "DRILLE") == [("B", -17, 7)]
+    assert holes(device.ask("REQ=EDG JOB=2 DRLFMT=C"), "DRILLE") == [("R", -17, 7), ("L", 17, 7)]
+
+
 def test_a_job_without_drills_says_so(rig):
     assert values(download(rig, "DBL=18", "EDG DRLFMT=C"), "DRILLE") == ["0"]
 
 
 def test_a_feature_that_the_device_cannot_be_told_refuses_the_job(rig):
     device = start_host(rig, jobs={"1": "DRILLE=B;C;-17;7;1.4;-15;5;;2"})
-    assert device.status("REQ=EDG JOB=1") == 17
+    assert device.status("REQ=EDG JOB=1") == 4
     assert device.status("REQ=GEN JOB=1 OMAV=3.02") == 0
 
 

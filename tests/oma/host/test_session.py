@@ -107,6 +107,22 @@ def test_tracing_one_eye_leaves_the_other_and_the_order(rig):
     assert stored(rig, "1.FIL")[2:] == ["DO=B", "HBOX=49;42", *TRACE, *left]
 
 
+def test_a_left_lens_that_comes_turned_as_a_right_one_is_stored_as_the_left(rig):
+    device = start_host(rig, jobs={"1": ["DO=B", *TRACE]})
+    turned = "DO=L TRCFMT=1;4;E;R;F R=2600;2100;2400;2000 ZFMT=1;4;E;R;F Z=10;20;30;40"
+    assert device.upload("TRC", "1", turned) == 0
+    assert stored(rig, "1.FIL")[2:] == [
+        *("DO=B", *TRACE, "TRCFMT=1;4;E;L;F", "R=2400;2100;2600;2000", "ZFMT=1;4;E;L;F", "Z=30;20;10;40")
+    ]
+
+
+def test_retracing_the_only_shape_leaves_no_old_dimension_to_the_other_eye(rig):
+    device = start_host(rig, jobs={"1": ["DO=B", "CIRC=150;150", "HBOX=55;55", *TRACE]})
+    assert device.upload("TRC", "1", "DO=R CIRC=126 TRCFMT=1;4;E;R;F R=2000;2000;2000;2000") == 0
+    job = stored(rig, "1.FIL")
+    assert (value(job, "CIRC"), value(job, "HBOX")) == ("126", "40.00;40.00")
+
+
 @pytest.mark.parametrize(
     ("records", "status"),
     [
@@ -159,6 +175,16 @@ def test_inf_and_mnt(rig):
     assert {"JOB=2", "REP=Spindle;190"} <= set(stored(rig, "reports/2026-03-02.txt"))
     assert "STATUS=31" in rig.health().last_error[1]
     assert device.rest() == b""
+
+
+def test_a_report_that_is_sent_again_is_one_step(rig):
+    device = start_host(rig, jobs={"1": "DBL=18"})
+    for pause, status in ((6, 0), (6, 0), (60, 19), (0, 19)):
+        device.send(f"REQ=INF JOB=1 STATUS={status}")
+        rig.advance(pause)
+    assert [step.split(";")[6:8] for step in values(stored(rig, "1.FIL"), "JOBRTE")] == [
+        *(["20260302080000", "0"], ["20260302080012", "19"], ["20260302080112", "19"])
+    ]
 
 
 def test_commands(rig):
@@ -244,7 +270,7 @@ def test_what_is_confirmed_is_stored_whichever_operation_fails(tmp_path, mode):
         persist("REQ=CMD JOB=2", "ANS=CMD JOB=2 ACT=NEW DO=B")
         assert stored(rig, "2.FIL") == ["REQ=FIL", "JOB=2", "DO=B"]
         persist("REQ=INF JOB=1 STATUS=0")
-        assert values(stored(rig, "1.FIL"), "JOBRTE")
+        assert len(values(stored(rig, "1.FIL"), "JOBRTE")) == 1
         assert files(rig) == ["1.FIL", "2.FIL"]
 
     at_every_operation(tmp_path, mode, flow, quick=6)
