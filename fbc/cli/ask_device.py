@@ -6,11 +6,13 @@ from pathlib import Path
 
 from fbc.cli.output import print_json, print_table
 from fbc.description import Table
-from fbc.errors import SettingsError
+from fbc.errors import InputError, SettingsError
 from fbc.oma.files import MAX_BYTES, Content, Device, Document, Offer, Record, RecordError, read
 from fbc.oma.files.datasets import key_of
+from fbc.oma.files.describe import recognise
 from fbc.oma.files.interchange import to_json
 from fbc.oma.host.device import DeviceClient, reachable
+from fbc.oma.host.session import DOWNLOADS
 from fbc.oma.host.settings import DeviceHostSettings
 from fbc.shares.location import LocalFolder
 from fbc.shares.opening import open_share
@@ -36,6 +38,8 @@ class _Call:
     def job_file(self) -> tuple[str, Document]:
         path = Path(self.words[0]).resolve()
         data = open_share(LocalFolder(path.parent)).read(path.name, MAX_BYTES)
+        if not recognise(data):
+            raise InputError("this is no OMA file", file=self.words[0], mend="See `fbc convert`.")
         document = read(data, file=self.words[0], encoding=self.settings.encoding)
         job = self.words[1] if len(self.words) > 1 else document.job
         if job is None:
@@ -62,6 +66,8 @@ def _init(call: _Call) -> Document:
 
 def _download(call: _Call) -> Document:
     kind, job, *labels = call.words
+    if kind.upper() not in DOWNLOADS:
+        raise SettingsError(f"'{printable(kind, 20)}' does not download", mend=f"Use {', '.join(DOWNLOADS)}.")
     usual = [] if "TRCFMT" in call.records or labels or kind.upper() not in _TAKE_TRACES else [_USUAL_TRACE]
     with call.connect(kind, [*call.records.records, *usual]) as device:
         if labels:

@@ -55,14 +55,16 @@ def test_every_verb_against_a_running_host(ini, folder, samples, capsys):
     [
         ("connect", SettingsError, "download TYPE JOB"),
         ("download EDG", SettingsError, "do not fit"),
+        ("download TRC 1", SettingsError, "does not download"),
+        ("upload {samples}/takubo/fd-80.cap 1", FbcError, "no OMA file"),
         ("merge 1", SettingsError, "do not fit"),
         ("merge 1 =2", SettingsError, "cannot be a label"),
         ("upload no-such.fil", FbcError, "no-such.fil"),
         ("time", FbcError, "127.0.0.1"),
     ],
 )
-def test_mistakes_are_named(tmp_path, call, error, words):
+def test_mistakes_are_named(tmp_path, samples, call, error, words):
     (tmp_path / "host.ini").write_text(f"[HOST]\nROLE=device-host\nJOBPATH=jobs\nLISTEN={free_port()}\n")
-    verb, *arguments = call.split()
+    verb, *arguments = (word.format(samples=samples) for word in call.split())
     with pytest.raises(error, match=words):
         ask_device(load_config(tmp_path / "host.ini").settings["HOST"], verb, arguments, as_json=False)

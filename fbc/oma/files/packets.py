@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 
+from fbc.oma.files.records import RecordError
+
 FS, GS, RS, ACK, NAK = b"\x1c", b"\x1d", b"\x1e", b"\x06", b"\x15"
 DEFAULT_LIMIT = 1024 * 1024
 
@@ -46,7 +48,7 @@ def crc(data: bytes) -> int:
 def frame(body: bytes, *, with_crc: bool = False) -> bytes:
     """The packet that carries `body`: whole records, with binary data already escaped."""
     if reserved := _RESERVED.search(body):
-        raise ValueError(f"the reserved character 0x{reserved[0][0]:02X} cannot stand in a packet")
+        raise RecordError("", f"the reserved character 0x{reserved[0][0]:02X} cannot stand in a packet")
     checked = body + RS
     return FS + checked + (b"CRC=%d\r\n" % crc(checked) if with_crc else b"") + GS
 

@@ -149,9 +149,8 @@ class Conversation:
         try:
             body = session.body(reply)
             self._channel.send(body, with_crc=self._with_crc, reply_expected=reply.then is not None)
-        except (RecordError, ValueError) as error:
-            text = error.message if isinstance(error, RecordError) else str(error)
-            reply = Reply(status=Status.CANNOT_PROCESS, text=text)
+        except RecordError as error:
+            reply = Reply(status=Status.CANNOT_PROCESS, text=error.message)
             body = _CONTROL.sub(b" ", session.body(reply))
             self._channel.send(body, with_crc=self._with_crc, reply_expected=False)
         self._reply = reply

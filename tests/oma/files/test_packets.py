@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fbc.oma.files import RecordError
 from fbc.oma.files.packets import Confirmation, Damaged, Deframer, Packet, crc, frame
 
 EXAMPLE = b"REQ=INI\r\nDEV=GEN\r\nVEN=IGC\r\nMODEL=BLASTER1\r\nMID=IGC12345\r\n"  # 6.1.2.5
@@ -93,7 +94,7 @@ def test_an_endless_packet_takes_no_memory():
 
 
 def test_reserved_characters_are_never_framed():
-    with pytest.raises(ValueError, match="0x1D"):
+    with pytest.raises(RecordError, match="0x1D"):
         frame(b"REM=\x1d\r\n")
 
 
