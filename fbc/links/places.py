@@ -2,7 +2,7 @@
 
 import ipaddress
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from fbc.errors import SettingsError
@@ -85,16 +85,19 @@ class Line:
     rtscts: bool = False
 
     @classmethod
-    def parse(cls, text: str) -> Self:
-        """`9600`, `9600 8N1` or `9600 8N2 RTSCTS`."""
+    def parse(cls, text: str, usual: Self | None = None) -> Self:
+        """`9600`, `9600 8N1` or `9600 8N2 RTSCTS`. A speed alone changes only that of `usual`."""
         match = _LINE.fullmatch(text.strip().upper())
         if not match:
             raise BadPlace(
                 f"{text!r} is not a line setting",
                 mend="Write the speed, then data bits, parity and stop bits: 9600 8N1, or 9600 8N2 RTSCTS.",
             )
-        bits, parity, stop = match["bits"] or "8", match["parity"] or "N", match["stop"] or "1"
-        return cls(int(match["baud"]), int(bits), parity, float(stop), bool(match["rtscts"]))
+        baud, rtscts = int(match["baud"]), bool(match["rtscts"])
+        if match["bits"]:
+            return cls(baud, int(match["bits"]), match["parity"], float(match["stop"]), rtscts)
+        usual = usual or cls()
+        return replace(usual, baud=baud, rtscts=rtscts or usual.rtscts)
 
     def seconds(self, characters: int) -> float:
         """How long the line takes to carry so many characters."""

@@ -70,13 +70,16 @@ def remarks(signal: Signal, orientation: Orientation) -> list[str]:
 def with_job(reply: Signal, job: Document, orientation: Orientation) -> Signal:
     """`reply` with the job's shape and attached values. Raises InputError if the job cannot give them."""
     version, attached = _stored(job) or (Version.IGNORE, {})
-    sides = orientation.sides(1 if reply.version == Version.THREE_D else 2)
+    # 3-D data has room for one shape, which must be that of the lens to be made.
+    single = job.sides[0] if len(job.sides) == 1 else orientation.side
     traces = {side: trace_to_cut(job, side, as_traced=bool(attached)) for side in SIDES}
     from_tracer = _measures(version, attached, job.traces) if attached else {}
     untouched = all(_given(job, label) == from_tracer.get(label) for label in (*_WEARER, "DBL"))
     if version != reply.version or not untouched or any(growth(job, side) for side in SIDES):
-        attached = _attached(job, traces, reply.version, attached, orientation.side)
-    shapes = tuple(shape_of(traces[side], orientation) for side in sides)
+        attached = _attached(job, traces, reply.version, attached, single)
+    is_single = reply.version == Version.THREE_D
+    sent = [traces[single].for_side(orientation.side)] if is_single else traces.values()
+    shapes = tuple(shape_of(trace, orientation) for trace in sent)
     name = job.job or ""
     numeric = name.isascii() and name.isdigit() and len(name) <= 16
     return replace(reply, shapes=shapes, attached=attached, bar_code=reply.bar_code or name * numeric)

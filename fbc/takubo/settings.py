@@ -10,6 +10,8 @@ from fbc.runtime.settings import LOWER, Folder, FolderSettings, FolderUse, Posit
 from fbc.takubo.shapes import STEP, Orientation
 from fbc.takubo.signals import Machine
 
+_LINE = Line(stop=2, rtscts=True)  # Section 1
+
 
 def _on_a_point(degrees: float) -> float:
     if abs(degrees / STEP - round(degrees / STEP)) > 1e-6:
@@ -21,8 +23,8 @@ class TakuboSettings(FolderSettings):
     port: Annotated[str, AfterValidator(check_port)] = Field(
         description="The machine's cable: a serial port, `socket://host:port`, or any pyserial URL."
     )
-    line: Annotated[Line, PlainValidator(lambda text: Line.parse(str(text)))] = Field(
-        Line(stop=2, rtscts=True), description="Speed, framing and flow control of a serial port."
+    line: Annotated[Line, PlainValidator(lambda text: Line.parse(str(text), _LINE))] = Field(
+        _LINE, description="Speed, framing and flow control of a serial port."
     )
     job_path: Folder = Field(description="The folder of FIL jobs.")
     tracer: Annotated[Literal["none", "pm-80", "fd-80"], LOWER] = Field(

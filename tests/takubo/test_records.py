@@ -4,6 +4,7 @@ import pytest
 
 from fbc.errors import InputError
 from fbc.oma.files import Document, Trace, check, compose, read
+from fbc.service.config import load_config
 from fbc.takubo import Signal, read_signals, write_signal
 from fbc.takubo.records import remarks, with_job, with_trace
 from fbc.takubo.shapes import Orientation
@@ -135,3 +136,15 @@ def test_real_traces_keep_their_size(field):
     for side in "RL":
         assert back.number("HBOX", side) == pytest.approx(job.trace(side).box().width, abs=0.03)
         assert back.number("CIRC", side) == pytest.approx(job.trace(side).circumference(), abs=0.15)
+
+
+def test_3d_data_for_a_left_lens_alone_is_that_lens_turned_as_a_right_one():
+    job = traced(both_eyes(RADII, EGG))
+    assert list(served(job, 3).shapes[0].radii) == list(RADII)
+    assert list(served(job.set("DO", "L"), 3).shapes[0].radii) == [EGG[(200 - n) % 400] for n in range(400)]
+
+
+@pytest.mark.parametrize(("given", "line"), [("19200", "19200 8N2 RTSCTS"), ("9600 8N1", "9600 8N1")])
+def test_a_speed_alone_keeps_the_framing_and_the_flow_control(tmp_path, given, line):
+    (tmp_path / "fbc.ini").write_text(f"[T]\nROLE=takubo\nPORT=COM3\nJOBPATH=jobs\nLINE={given}\n")
+    assert str(load_config(tmp_path / "fbc.ini").settings["T"].line) == line
