@@ -54,6 +54,7 @@ class SystemClock:
         )
         self._closed = threading.Event()
         self._offset = time.time() - time.monotonic()
+        self._zone = self.now().strftime("%z")
         self._scheduler.start()
         threading.Thread(target=self._notice_steps, name="fbc-clock", daemon=True).start()
 
@@ -86,6 +87,7 @@ class SystemClock:
 
     def _notice_steps(self) -> None:
         while not self._closed.wait(1.0):
+            self._notice_zone()
             before, self._offset = self._offset, time.time() - time.monotonic()
             if abs(self._offset - before) > _STEP:
                 _log.warning(
@@ -95,3 +97,9 @@ class SystemClock:
                     self.call_at(*job.args)
                     with contextlib.suppress(JobLookupError):
                         job.remove()
+
+    def _notice_zone(self) -> None:
+        """The log and the reports bear local times, whose jump needs an explanation."""
+        before, self._zone = self._zone, self.now().strftime("%z")
+        if self._zone != before:
+            _log.info("local time is now UTC%s, and was UTC%s; timers keep their pace", self._zone, before)

@@ -1,5 +1,6 @@
 """Keeps an eye on a folder. Events only wake; the folder is the truth."""
 
+import math
 import threading
 import zlib
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from fbc.shares.share import Change, Share, Watch, matcher
 _MOST_NEWS = 10_000
 _REWATCH_SECONDS = 0.2
 _ECHO_SECONDS = 0.25
+_FLOOD_ENDS_SECONDS = 60.0
 
 
 class FolderWatcher:
@@ -48,6 +50,7 @@ class FolderWatcher:
         self._lock = threading.Lock()
         self._news: dict[str, Change] = {}
         self._renamed = ("", 0.0)
+        self._overflowed = -math.inf
         self._timer: Timer | None = None
         # Stations that start together should not all list together ever after.
         self._stagger = 0.5 + zlib.crc32(self._key.encode()) % 1000 / 2000
@@ -119,7 +122,12 @@ class FolderWatcher:
             self._unwatch()
             self._look_in(_REWATCH_SECONDS)
         elif whole:
-            self._station.log.info(
-                "too many events at once in %s; listing it", self._share.where(self._folder)
-            )
+            self._log_overflow()
             self.look()
+
+    def _log_overflow(self) -> None:
+        """Once for a flood, in which a server overflows again and again."""
+        before, self._overflowed = self._overflowed, self._station.clock.monotonic()
+        if self._overflowed - before > _FLOOD_ENDS_SECONDS:
+            where = self._share.where(self._folder)
+            self._station.log.info("too many events at once in %s; listing it", where)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import os
 import sys
 import threading
@@ -11,6 +12,9 @@ from watchdog import events
 from watchdog.observers.api import BaseObserver
 
 from fbc.shares.share import Change, Listener
+
+# The library warns of each overflow. The stations say it once, and name the folder.
+logging.getLogger("watchdog").setLevel(logging.ERROR)
 
 _CHECK_SECONDS = 2.0
 _EVENTS: list[type[events.FileSystemEvent]] = [

@@ -6,6 +6,7 @@ import pytest
 
 from fbc.service.config import load_config
 from fbc.service.service import Service
+from fbc.shares.share import Change
 from tests.support.faults import MODES
 from tests.support.process import wait_for
 from tests.support.rig import at_every_operation
@@ -140,3 +141,13 @@ def test_a_folder_that_is_made_anew_is_watched_anew(live, folder):
         folder.path.mkdir()
         (folder.path / "1.in").write_text("x;")
         wait_for(lambda number=number: len(handled(health)) == number)
+
+
+def test_each_overflow_brings_a_listing_and_a_flood_is_logged_once(rig, inbox, caplog):
+    rig.start(INI + "POLL=1 h\n").advance(1)
+    for number, pause in enumerate([2, 2, 100, 2], 1):
+        (inbox / f"{number}.in").write_text("x;")
+        rig.station().inbox.watcher._hear(Change.OVERFLOW, "")
+        rig.advance(pause)
+        assert len(handled(rig.health())) == number
+    assert sum("too many events" in message for message in caplog.messages) == 2

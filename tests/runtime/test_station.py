@@ -2,6 +2,7 @@ import sqlite3
 import sys
 import threading
 import time
+from datetime import datetime
 
 import pytest
 
@@ -79,6 +80,18 @@ def test_the_scheduler_notices_a_clock_that_is_set_back(monkeypatch):
     monkeypatch.undo()
     assert rung.wait(30)
     clock.close()
+
+
+def test_a_change_of_daylight_saving_time_is_logged_once(monkeypatch, caplog):
+    caplog.set_level("INFO", "fbc")
+    times = ["2026-03-29T01:59:59+01:00", "2026-03-29T03:00:00+02:00", "2026-03-29T03:00:01+02:00"]
+    monkeypatch.setattr(
+        SystemClock, "now", lambda _: datetime.fromisoformat(times.pop(0) if times else "2026-03-29T04+02")
+    )
+    clock = SystemClock()
+    wait_for(lambda: not times)
+    clock.close()
+    assert caplog.messages == ["local time is now UTC+0200, and was UTC+0100; timers keep their pace"]
 
 
 def test_a_journal_outlives_its_process_and_keeps_stations_apart(tmp_path):
