@@ -1,0 +1,1 @@
+"""Real `fbc run` processes under real faults, checked against ledgers that their peers keep."""
