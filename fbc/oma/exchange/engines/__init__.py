@@ -3,5 +3,6 @@
 from fbc.oma.exchange.engines.base import Engine, Request, Result
 from fbc.oma.exchange.engines.builtin import Builtin
 from fbc.oma.exchange.status import Refusal
+from fbc.runtime.station import Finding
 
-__all__ = ["Builtin", "Engine", "Refusal", "Request", "Result"]
+__all__ = ["Builtin", "Engine", "Finding", "Refusal", "Request", "Result"]
