@@ -7,10 +7,11 @@ from pathlib import Path
 from fbc.cli.output import print_json, print_table
 from fbc.description import Table
 from fbc.errors import InputError, SettingsError
-from fbc.oma.files import MAX_BYTES, Content, Device, Document, Offer, Record, RecordError, read
+from fbc.oma.files import Content, Device, Document, Offer, Record, RecordError, read
 from fbc.oma.files.datasets import key_of
 from fbc.oma.files.describe import recognise
 from fbc.oma.files.interchange import to_json
+from fbc.oma.files.reader import MAX_BYTES
 from fbc.oma.host.device import DeviceClient, reachable
 from fbc.oma.host.session import DOWNLOADS
 from fbc.oma.host.settings import DeviceHostSettings

@@ -10,19 +10,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 from urllib.parse import quote
 
-from fbc.oma.files import (
-    MAX_BYTES,
-    Document,
-    Record,
-    RecordError,
-    Side,
-    Status,
-    compose,
-    is_complete,
-    read,
-    write,
-)
+from fbc.oma.files import Document, Record, RecordError, Side, Status, compose, is_complete, read, write
 from fbc.oma.files.merging import merge
+from fbc.oma.files.reader import MAX_BYTES
 from fbc.runtime.station import Station
 from fbc.shares.location import LocalFolder, Location
 from fbc.shares.share import (

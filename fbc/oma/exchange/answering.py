@@ -2,7 +2,8 @@
 
 from fbc.errors import InputError
 from fbc.oma.exchange.status import CURVES_DISAGREE, Refusal, details
-from fbc.oma.files import CURRENT, Document, RecordError, Status, XStatus, compose, parse_version
+from fbc.oma.files import Document, RecordError, Status, XStatus, compose
+from fbc.oma.files.versions import CURRENT, parse_version
 from fbc.oma.optics import CurveUnits, check_curves
 from fbc.text import printable
 

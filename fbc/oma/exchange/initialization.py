@@ -11,7 +11,6 @@ from fbc.oma.files import (
     Document,
     LabelList,
     Offer,
-    Radial,
     Record,
     Status,
     SurfaceFolder,
@@ -19,8 +18,9 @@ from fbc.oma.files import (
     offers,
     preset,
     surface_folders,
-    wanted_labels,
 )
+from fbc.oma.files.initialization import wanted_labels
+from fbc.oma.files.radial import Radial
 
 CONTROL = ("DO", "DOSDF", "DOSDL", "DOPRE", "SDFMODE", "PRI", "TOKEN", "BILLOK", "XSTATUS")
 """They steer the exchange, so they go with a request whatever the label list says."""

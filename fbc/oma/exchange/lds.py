@@ -18,7 +18,8 @@ from fbc.oma.exchange.intake import Intake
 from fbc.oma.exchange.settings import DEFAULT_ENGINE, LdsSettings
 from fbc.oma.exchange.status import Refusal, details, envelope, refused, verdict_of
 from fbc.oma.exchange.surfaces import Surfaces
-from fbc.oma.files import Document, Status, compose, read, status_meaning
+from fbc.oma.files import Document, Status, compose, read
+from fbc.oma.files.status import status_meaning
 from fbc.runtime.station import Finding, Station
 from fbc.shares.pathmap import Place
 from fbc.shares.share import Missing, TooLarge, temporary

@@ -18,9 +18,9 @@ from dataclasses import replace
 
 from fbc.oma.exchange.initialization import CONTROL
 from fbc.oma.exchange.status import Verdict, remarks
-from fbc.oma.files import Document, Record, RecordError, Status, as_field, compose, read, write
+from fbc.oma.files import Document, Record, RecordError, Status, compose, read, write
 from fbc.oma.files.datasets import flattened, key_of
-from fbc.oma.files.records import Line, to_number
+from fbc.oma.files.records import Line, as_field, to_number
 from fbc.text import lines
 
 _OURS = ("_FBCSTATUS", "_FBCINPUTS", "_FBCRESULTS", "_FBCWAS")

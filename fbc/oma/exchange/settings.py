@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from fbc.oma.files import MAX_BYTES
+from fbc.oma.files.reader import MAX_BYTES
 from fbc.oma.optics import CurveUnits
 from fbc.runtime.settings import (
     LOWER,

@@ -16,7 +16,8 @@ from fbc.oma.exchange import results
 from fbc.oma.exchange.orders import Orders, Outcome, notices_in
 from fbc.oma.exchange.settings import LdsSettings, LmsSettings
 from fbc.oma.exchange.status import Refusal, Verdict, refused, remarks, verdict_of
-from fbc.oma.files import Document, Notice, Status, XStatus, read, status_meaning
+from fbc.oma.files import Document, Notice, Status, XStatus, read
+from fbc.oma.files.status import status_meaning
 from fbc.oma.jobs import JobFolder
 from fbc.runtime.context import Context
 from fbc.runtime.station import Station

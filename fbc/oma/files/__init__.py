@@ -2,7 +2,7 @@
 
 from fbc.oma.files.checking import check, is_complete
 from fbc.oma.files.devices import Device, SurfacePath, for_device, surface_paths
-from fbc.oma.files.document import FILE_KINDS, Document
+from fbc.oma.files.document import Document
 from fbc.oma.files.drilling import Drill, SideDrill, drills, drills_for, side_drills
 from fbc.oma.files.initialization import (
     LabelList,
@@ -11,37 +11,28 @@ from fbc.oma.files.initialization import (
     label_lists,
     offers,
     surface_folders,
-    wanted_labels,
 )
 from fbc.oma.files.interchange import from_json, to_json
 from fbc.oma.files.labels import Label, LabelTable, standard_labels
 from fbc.oma.files.marking import Mark, marks
 from fbc.oma.files.matrices import Deviation, Deviations, PowerMap, Slopes, Surface, Weights
 from fbc.oma.files.older import for_version
-from fbc.oma.files.presets import PRESETS, REQUEST_TYPES, mandatory, preset
-from fbc.oma.files.radial import Box, Crib, Radial, Sag, Shelf, Thickness, Trace
-from fbc.oma.files.reader import MAX_BYTES, read
-from fbc.oma.files.records import SIDES, Content, Dataset, Gap, Item, Record, RecordError, Side, as_field
+from fbc.oma.files.presets import preset
+from fbc.oma.files.radial import Box, Crib, Sag, Shelf, Thickness, Trace
+from fbc.oma.files.reader import read
+from fbc.oma.files.records import SIDES, Content, Dataset, Gap, Record, RecordError, Side
 from fbc.oma.files.reshaping import reshaped
 from fbc.oma.files.status import (
     Notice,
     Status,
-    TraceRefusal,
     XStatus,
-    status_meaning,
     status_of,
     status_record,
     xstatuses,
 )
-from fbc.oma.files.versions import CURRENT, Version, labels_for, parse_version, version_text
 from fbc.oma.files.writer import compose, write
 
 __all__ = [
-    "CURRENT",
-    "FILE_KINDS",
-    "MAX_BYTES",
-    "PRESETS",
-    "REQUEST_TYPES",
     "SIDES",
     "Box",
     "Content",
@@ -53,7 +44,6 @@ __all__ = [
     "Document",
     "Drill",
     "Gap",
-    "Item",
     "Label",
     "LabelList",
     "LabelTable",
@@ -61,7 +51,6 @@ __all__ = [
     "Notice",
     "Offer",
     "PowerMap",
-    "Radial",
     "Record",
     "RecordError",
     "Sag",
@@ -75,11 +64,8 @@ __all__ = [
     "SurfacePath",
     "Thickness",
     "Trace",
-    "TraceRefusal",
-    "Version",
     "Weights",
     "XStatus",
-    "as_field",
     "check",
     "compose",
     "drills",
@@ -89,24 +75,18 @@ __all__ = [
     "from_json",
     "is_complete",
     "label_lists",
-    "labels_for",
-    "mandatory",
     "marks",
     "offers",
-    "parse_version",
     "preset",
     "read",
     "reshaped",
     "side_drills",
     "standard_labels",
-    "status_meaning",
     "status_of",
     "status_record",
     "surface_folders",
     "surface_paths",
     "to_json",
-    "version_text",
-    "wanted_labels",
     "write",
     "xstatuses",
 ]

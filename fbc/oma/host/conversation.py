@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fbc.errors import InputError, Outage
-from fbc.oma.files import Document, Record, RecordError, Status, read, status_meaning
+from fbc.oma.files import Document, Record, RecordError, Status, read
 from fbc.oma.files.packets import Damaged, Packet
+from fbc.oma.files.status import status_meaning
 from fbc.oma.host.channel import Aborted, Channel, Confirmed
 from fbc.oma.host.lab import Lab
 from fbc.oma.host.session import REPORTS, Acquaintance, Reply, Session, complaint

@@ -11,8 +11,6 @@ from fbc.errors import PeerError
 from fbc.links import Address, Line, Peers, Stream
 from fbc.links.places import tcp_address
 from fbc.oma.files import (
-    CURRENT,
-    MAX_BYTES,
     Content,
     Device,
     Document,
@@ -23,14 +21,17 @@ from fbc.oma.files import (
     compose,
     offers,
     read,
-    status_meaning,
     status_of,
     status_record,
-    version_text,
 )
 from fbc.oma.files.packets import Damaged, Packet
+from fbc.oma.files.reader import MAX_BYTES
+from fbc.oma.files.status import status_meaning
+from fbc.oma.files.versions import CURRENT, version_text
 from fbc.oma.host.channel import Aborted, Channel, Confirmed, Timeouts
 from fbc.text import printable
+
+__all__ = ["DeviceClient", "Line", "Refused"]
 
 _Event = TypeVar("_Event", Packet, Confirmed)
 

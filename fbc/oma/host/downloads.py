@@ -5,22 +5,18 @@ from dataclasses import replace
 from typing import TypeVar
 
 from fbc.oma.files import (
-    CURRENT,
     SIDES,
     Content,
     Dataset,
     Document,
     Gap,
-    Item,
     Offer,
-    Radial,
     Record,
     RecordError,
     Shelf,
     Side,
     Status,
     Trace,
-    TraceRefusal,
     drills,
     drills_for,
     for_version,
@@ -30,6 +26,10 @@ from fbc.oma.files.drilling import old_drills
 from fbc.oma.files.fields import NUMERIC_TYPES
 from fbc.oma.files.labels import label_key
 from fbc.oma.files.merging import DIMENSIONS
+from fbc.oma.files.radial import Radial
+from fbc.oma.files.records import Item
+from fbc.oma.files.status import TraceRefusal
+from fbc.oma.files.versions import CURRENT
 from fbc.oma.host.terms import HEADERS, Terms
 
 _R = TypeVar("_R", bound=Radial)

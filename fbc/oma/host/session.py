@@ -10,14 +10,12 @@ from fbc import __version__
 from fbc.errors import InputError
 from fbc.oma.exchange.results import inputs, is_current
 from fbc.oma.files import (
-    PRESETS,
     SIDES,
     Content,
     Document,
     Record,
     RecordError,
     Status,
-    TraceRefusal,
     compose,
     for_device,
     label_lists,
@@ -25,10 +23,12 @@ from fbc.oma.files import (
     status_of,
     status_record,
     surface_paths,
-    version_text,
     write,
 )
 from fbc.oma.files.merging import merge
+from fbc.oma.files.presets import PRESETS
+from fbc.oma.files.status import TraceRefusal
+from fbc.oma.files.versions import version_text
 from fbc.oma.host import downloads, uploads
 from fbc.oma.host.channel import STANDARD_TIMEOUTS, TRANSMISSIONS, Timeouts
 from fbc.oma.host.lab import Filing, Lab, Subject

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, PlainValidator
 
 from fbc.links import Address, Line, Peers, check_port
-from fbc.oma.files import MAX_BYTES
 from fbc.oma.files.packets import DEFAULT_LIMIT
+from fbc.oma.files.reader import MAX_BYTES
 from fbc.oma.host.channel import STANDARD_TIMEOUTS, Timeouts
 from fbc.runtime.settings import Folder, FolderSettings, FolderUse, Lines, Size, Spellings
 

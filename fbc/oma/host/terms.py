@@ -6,18 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-from fbc.oma.files import (
-    CURRENT,
-    Device,
-    Document,
-    Offer,
-    Record,
-    RecordError,
-    Status,
-    TraceRefusal,
-    Version,
-    parse_version,
-)
+from fbc.oma.files import Device, Document, Offer, Record, RecordError, Status
+from fbc.oma.files.status import TraceRefusal
+from fbc.oma.files.versions import CURRENT, Version, parse_version
 
 HEADERS = ("TRCFMT", "ZFMT", "CRIBFMT", "STHKFMT", "SHLFFMT")
 NEGOTIATED = (*HEADERS, "DRLFMT", "TXTENC")

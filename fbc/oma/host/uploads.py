@@ -2,19 +2,10 @@
 
 from datetime import UTC, datetime
 
-from fbc.oma.files import (
-    Document,
-    Record,
-    RecordError,
-    Side,
-    Status,
-    TraceRefusal,
-    as_field,
-    check,
-    status_of,
-)
+from fbc.oma.files import Document, Record, RecordError, Side, Status, check, status_of
 from fbc.oma.files.datasets import key_of
-from fbc.oma.files.records import Rows
+from fbc.oma.files.records import Rows, as_field
+from fbc.oma.files.status import TraceRefusal
 from fbc.oma.host.downloads import is_code, is_private
 from fbc.oma.host.terms import Terms
 

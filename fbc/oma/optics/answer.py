@@ -7,7 +7,8 @@ from typing import get_args
 
 from fbc.errors import Problem, SettingsError
 from fbc.oma import files
-from fbc.oma.files import SIDES, Document, Record, RecordError, Status, Surface, XStatus, as_field
+from fbc.oma.files import SIDES, Document, Record, RecordError, Status, Surface, XStatus
+from fbc.oma.files.records import as_field
 from fbc.oma.optics import scope
 from fbc.oma.optics.curves import CurveUnits, compare_generator_curves, read_scale
 from fbc.oma.optics.frame import FRAME_LABELS

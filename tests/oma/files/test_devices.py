@@ -1,7 +1,6 @@
 import pytest
 
 from fbc.oma.files import (
-    PRESETS,
     Device,
     Document,
     LabelList,
@@ -16,21 +15,21 @@ from fbc.oma.files import (
     for_device,
     for_version,
     label_lists,
-    mandatory,
     marks,
     offers,
-    parse_version,
     preset,
     read,
     standard_labels,
-    status_meaning,
     status_of,
     status_record,
     surface_folders,
     surface_paths,
-    wanted_labels,
     xstatuses,
 )
+from fbc.oma.files.initialization import wanted_labels
+from fbc.oma.files.presets import PRESETS, mandatory
+from fbc.oma.files.status import status_meaning
+from fbc.oma.files.versions import parse_version
 from tests.support.oma_text import document, job, saved, tolerances
 
 GENERATOR = Device("FSG", "ACME", "CUT5", "77")

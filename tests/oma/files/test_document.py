@@ -1,7 +1,8 @@
 import pytest
 
 from fbc.errors import InputError
-from fbc.oma.files import Gap, Record, RecordError, as_field, read, standard_labels, write
+from fbc.oma.files import Gap, Record, RecordError, read, standard_labels, write
+from fbc.oma.files.records import as_field
 from tests.support.oma_text import document, job, saved, tolerances
 
 

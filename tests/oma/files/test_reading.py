@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from fbc.errors import InputError
 from fbc.oma.files import (
-    FILE_KINDS,
     Device,
     Document,
     Record,
@@ -29,6 +28,7 @@ from fbc.oma.files import (
     write,
 )
 from fbc.oma.files.describe import describe, recognise
+from fbc.oma.files.document import FILE_KINDS
 from fbc.oma.files.plot import plot
 from tests.support.oma_text import document, job, saved, tolerances
 
