@@ -94,17 +94,38 @@ if sys.platform == "win32":
             yield process
 
 else:
+    # Its input ends when fbc does, however fbc ends.
+    _KEEPER = ("/bin/sh", "-c", 'read group && { read rest; kill -s KILL -- "-$group"; }')
 
     @contextlib.contextmanager
     def _family(arguments: Sequence[str], cwd: Path, output: IO[bytes]) -> Iterator[subprocess.Popen[bytes]]:
-        """In a process group of its own."""
-        process = subprocess.Popen(
-            arguments, cwd=cwd, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
-        )
-        try:
+        """In a process group of its own, which a shell beside it ends if fbc is killed."""
+        with contextlib.ExitStack() as stack:
+            keeper = subprocess.Popen(
+                _KEEPER,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                bufsize=0,
+                start_new_session=True,
+            )
+            stack.enter_context(keeper)
+            stack.callback(keeper.kill)
+            process = subprocess.Popen(
+                arguments,
+                cwd=cwd,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+            stack.callback(process.wait)
+            stack.callback(_end_group, process.pid)
+            assert keeper.stdin
+            keeper.stdin.write(b"%d\n" % process.pid)
             yield process
-        finally:
-            # macOS refuses to signal a group that holds only zombies.
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
+
+    def _end_group(group: int) -> None:
+        # macOS refuses to signal a group that holds only zombies.
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(group, signal.SIGKILL)

@@ -124,6 +124,16 @@ def test_a_program_that_hangs_is_ended_with_its_children(rig):
     assert wait_for(lambda: ended(rig.folder / "pids"), timeout=10)
 
 
+def test_a_program_and_its_children_end_when_fbc_is_killed(rig, serve):
+    with_program(rig, HANGS)
+    rig.stop()
+    drop(rig.folder / "lds/1.LDS", request())
+    service, pids = serve(rig.folder / "fbc.ini"), rig.folder / "pids"
+    wait_for(lambda: pids.exists() and pids.read_text().endswith(" "))
+    service.kill()
+    assert wait_for(lambda: ended(pids), timeout=10)
+
+
 def test_stopping_ends_the_program_and_the_request_is_answered_after_the_restart(rig):
     rig.threads = True
     with_program(rig, HANGS)
