@@ -23,6 +23,8 @@ class _Timed:
 
     def __init__(self, site, cell):
         folder = cell.folder.path / "press"
+        self._site = site
+        self._asked = time.monotonic()
         self._path = folder / "timed.dat"
         put(folder / "timed.job", _TIMED)
         put(folder / "SESS0008.REQ", '00000001 EXECUTE "timed.job";\n')
@@ -32,11 +34,18 @@ class _Timed:
 
     def check(self, *steps):
         """It kept its pace, and its times follow the clock."""
-        lines, seconds = self._path.read_text().splitlines()[1:], time.monotonic() - self._began
-        check(abs(len(lines) - seconds) <= 2, f"{len(lines)} timed rows in {seconds:.1f} s")
+        least = time.monotonic() - self._began
+        self._site.until(lambda: len(self._lines()) >= least, f"{least:.0f} timed rows", 3)
+        lines, seconds = self._lines(), time.monotonic() - self._asked
+        check(len(lines) <= seconds + 1, f"{len(lines)} timed rows in {seconds:.1f} s")
         times = [datetime.strptime(line, "%Y%m%d,%H:%M:%S") for line in lines]
         jumps = [round((later - earlier) / timedelta(minutes=1)) * 60 for earlier, later in pairwise(times)]
         check([*filter(None, jumps)] == [*steps], f"the rows' times jump by {jumps}")
+        span = (times[-1] - times[0]).total_seconds() - sum(steps)
+        check(abs(span - (len(times) - 1)) <= 1, f"{len(times)} timed rows span {span} s")
+
+    def _lines(self):
+        return self._path.read_text().splitlines()[1:]
 
 
 def clock(site):
@@ -44,7 +53,7 @@ def clock(site):
     library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
     if not library:
         raise NotHere("libfaketime is not installed")
-    cell, _, offset = site.local(), site.smb(), site.home / "offset"
+    cell, offset = site.local(), site.home / "offset"
     put(offset, "+0")
     site.configure()
     for process in site.processes:
@@ -54,6 +63,7 @@ def clock(site):
             "FAKETIME_TIMESTAMP_FILE": str(offset),
             "FAKETIME_CACHE_DURATION": "1",
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+            "FAKETIME_FORCE_MONOTONIC_FIX": "0",
             "NO_FAKE_STAT": "1",
         }
     site.start()
