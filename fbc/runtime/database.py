@@ -16,6 +16,10 @@ class StateError(Outage):
     """The state folder could not be read or written."""
 
 
+class NotMade(StateError):
+    """The file is there and has no tables yet: its writer is creating it, or died while it did."""
+
+
 class Database:
     """One connection for all threads. Format version N is the result of the first N migrations.
 
@@ -77,6 +81,8 @@ class Database:
                 file=str(self.path),
                 mend="Install the release that wrote it, or a later one.",
             )
+        if not version and read_only:
+            raise NotMade(f"{self.path} holds nothing yet. Start `fbc run` once.")
         if version < known and read_only:
             raise StateError(f"{self.path} is not in this release's format yet. Start `fbc run` once.")
 

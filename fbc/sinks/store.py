@@ -16,7 +16,7 @@ from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from fbc.errors import SettingsError
 from fbc.runtime.context import Context
-from fbc.runtime.database import Database
+from fbc.runtime.database import Database, NotMade
 from fbc.sinks.entries import Alarm, Change, Entry, Gap, Item, Kind, Rows, SetAside, Value
 from fbc.sinks.settings import SinkSettings
 
@@ -108,7 +108,10 @@ class Store:
     @classmethod
     def read_only(cls, state_path: Path) -> Self | None:
         """For another process than the service. None if nothing was ever stored."""
-        return cls(state_path, read_only=True) if (state_path / FILE_NAME).exists() else None
+        try:
+            return cls(state_path, read_only=True) if (state_path / FILE_NAME).exists() else None
+        except NotMade:
+            return None
 
     def close(self) -> None:
         self._database.close()

@@ -194,6 +194,14 @@ def test_a_paused_reader_holds_nothing_up_and_ends_where_the_store_ended(store, 
             reader.commit("P", [shots(1, 1)], received=0)
 
 
+def test_a_store_that_is_still_being_created_holds_nothing(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "store.db", isolation_level=None)) as creator:
+        assert Store.read_only(tmp_path) is None
+        for step in ("PRAGMA journal_mode=WAL", "BEGIN IMMEDIATE", "CREATE TABLE store (id TEXT)"):
+            creator.execute(step)
+            assert Store.read_only(tmp_path) is None
+
+
 def test_reading_makes_no_store(tmp_path):
     assert Store.read_only(tmp_path) is None
     assert not list(tmp_path.iterdir())
