@@ -21,7 +21,7 @@ from fbc.runtime.settings import FolderSettings, StationSettings
 from fbc.service.sections import nearest
 from fbc.text import printable
 
-_SHARED_KEYS = {*FolderSettings.model_fields, "session_path", "max_sessions", "writable"}
+_SHARED_KEYS = {*FolderSettings.model_fields, "session_path", "path_map", "max_sessions", "writable"}
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,10 +11,10 @@ from fbc.euromap63.collector.following import Following
 from fbc.euromap63.collector.jobs import LIST, REPORT, Armed, Jobs
 from fbc.euromap63.collector.ledger import Ledger
 from fbc.euromap63.collector.orders import Orders, Unfinished
-from fbc.euromap63.collector.session import NoAnswer, Refused
+from fbc.euromap63.collector.session import NoAnswer, Refused, Transcript
 from fbc.euromap63.collector.tail import digest
 from fbc.euromap63.collector.waiting import Steps
-from fbc.euromap63.files.codes import Code
+from fbc.euromap63.files.codes import Code, Fault
 from fbc.euromap63.files.ids import Ids
 from fbc.euromap63.files.info import Info
 from fbc.euromap63.files.log import Log, read_log
@@ -23,6 +23,12 @@ from fbc.shares.share import Held
 
 _T = TypeVar("_T")
 _DUPLICATE = (Code.REPORT_RUNNING, Code.EVENT_RUNNING)
+_FULL = (Code.TOO_MANY_JOBS, Code.TOO_MANY_REPORTS, Code.TOO_MANY_EVENTS)
+
+
+def _may_be_running(fault: Fault) -> bool:
+    """Whether our own job may be in the way. A machine may count its jobs before it compares names."""
+    return fault.code in (*_DUPLICATE, *_FULL) or fault.is_vendors
 
 
 def is_away(error: Exception) -> bool:
@@ -60,7 +66,7 @@ class Arming:
         self._health.heal("machine")
         info = yield from self._optional("GETINFO", orders.getinfo())
         if orders.restarted:
-            self._note_restart()
+            self._note_restart(orders.restarted)
         if info and (code_page := jobs.code_page(info)):
             self._ledger.commit({Jobs.KEY: replace(self._jobs(), code_page=code_page)})
         stale = [name for name in self._jobs().armed if name not in self._wanted]
@@ -117,12 +123,15 @@ class Arming:
             )
             return None
 
-    def _note_restart(self) -> None:
+    def _note_restart(self, told: Transcript) -> None:
         state = self._jobs()
         lost = {name: replace(record, accepted=False) for name, record in state.armed.items()}
         self._ledger.commit({Jobs.KEY: replace(state, armed=lost)})
-        self._orders.restarted = False
-        self._health.exchange("CONNECT: the machine was started anew")
+        self._orders.restarted = None
+        self._tell("CONNECT: the machine was started anew", told)
+
+    def _tell(self, summary: str, transcript: Transcript) -> None:
+        self._health.exchange(summary, request=transcript.request, answer=transcript.answer)
 
     def _keep(self, name: str, kind: str, info: Info | None, *, silent: bool) -> Steps[None]:
         unchecked = b"unchecked" if kind == REPORT and not self._settings.trust_getid else b""
@@ -143,7 +152,7 @@ class Arming:
 
     def _has_failed(self, name: str) -> bool:
         fault = self._log(name).fault
-        if fault is None or fault.code in _DUPLICATE or fault.is_vendors:
+        if fault is None or _may_be_running(fault):
             return False
         self._health.error(f"job {name} has ended: {fault}")
         return True
@@ -208,9 +217,11 @@ class Arming:
         try:
             log = yield from self._orders.start(name, job)
         except Refused as refusal:
-            if refusal.fault.code not in _DUPLICATE and not refusal.fault.is_vendors:
+            if not _may_be_running(refusal.fault):
                 raise
             if not may_abort:
+                if refusal.fault.code in _FULL:
+                    self._warn(f"job {name} is taken to be running: the machine is full, and lists no jobs")
                 return
             yield from self._abort(name)
             yield from self._clear_the_way(name, record.kind)
@@ -225,14 +236,11 @@ class Arming:
                 if record.kind == REPORT
                 else record.kind
             )
-            answer = self._orders.text(f"{name}.log") or ""
-            self._health.exchange(
-                f"armed job {name}: {what}", request=job.decode(self._settings.encoding), answer=answer
-            )
+            self._tell(f"armed job {name}: {what}", self._orders.transcript())
 
     def _abort(self, name: str) -> Steps[None]:
         if (yield from self._orders.abort_quietly(name)):
-            self._health.exchange(f"aborted our job {name}")
+            self._tell(f"aborted our job {name}", self._orders.transcript())
 
     def _drop(self, name: str) -> Steps[None]:
         """A job that the INI no longer wants. Its files go once all in them is stored."""

@@ -75,9 +75,9 @@ class Client:
 
     def connect(self) -> bool:
         """True if the machine says that it was started anew. It says so only once, to one host."""
-        self._orders.restarted = False
+        self._orders.restarted = None
         self._wait(self._orders.connect())
-        return self._orders.restarted
+        return self._orders.restarted is not None
 
     def getinfo(self) -> Info:
         return self._wait(self._orders.getinfo())
@@ -117,8 +117,7 @@ class Client:
         return self._wait(self._job(Path(os.path.abspath(file))))
 
     def _upload(self, target: Path, archive: str | None) -> Steps[list[Path]]:
-        orders, here = self._orders, LocalShare(LocalFolder(target.parent))
-        here.list("", target.name)  # Fails now if the folder is not there.
+        orders, here = self._orders, _folder_of(target)
         name = orders.fresh_name()
         command = orders.spelling.transfer("UPLOAD", f"{name}.set", archive)
         check((yield from orders.run(name, [command])), "UPLOAD")
@@ -136,7 +135,7 @@ class Client:
         return [Path(f"{target}{path}") for path, _ in files]
 
     def _download(self, source: Path, archive: str | None) -> Steps[None]:
-        orders, here = self._orders, LocalShare(LocalFolder(source.parent))
+        orders, here = self._orders, _folder_of(source)
         files = _files(here, source.name)
         if not files:
             raise InputError("there is no data set of this name", file=str(source))
@@ -150,7 +149,7 @@ class Client:
 
     def _job(self, file: Path) -> Steps[Log]:
         orders = self._orders
-        data = LocalShare(LocalFolder(file.parent)).read(file.name, self.settings.max_line_size)
+        data = _folder_of(file).read(file.name, self.settings.max_line_size)
         job = read_job(data, file=str(file), encoding=self.settings.encoding)
         text = lenient_text(data, self.settings.encoding)
         unread = any(isinstance(command, commands.Invalid) for command in job.commands)
@@ -158,7 +157,8 @@ class Client:
             unread and _CHANGING.search(text, len("JOB SET "))
         ):
             self._need_writable("A job with SET or DOWNLOAD")
-        spelled = [(orders.spelling.folder, self._share)] if orders.spelling.folder else []
+        names = [name for name, folder in self.settings.path_map if folder == self.settings.session_path]
+        spelled = [(name, self._share) for name in (orders.spelling.folder, *names) if name]
         log_file = PathMap([self._share], spelled).resolve(job.response, Place(self._share)).path
         in_place = LocalFolder(file.parent) == self._share.location
         name = file.name if in_place else f"{orders.sessions.name}j.job"
@@ -166,7 +166,7 @@ class Client:
             self._share.publish(name, orders.sessions.encode(re.sub(r"\r\n?|\n", "\r\n", text)))
         if log_file.lower() != name.lower():
             self._share.remove(log_file)
-        lasting = any(map(_goes_on, job.commands))
+        lasting = any(map(commands.waits, job.commands))
         running = False
         try:
             yield from orders.execute(name)
@@ -208,12 +208,10 @@ class Client:
             _log.warning("%s", message)
 
 
-def _goes_on(command: commands.Command) -> bool:
-    if isinstance(command, commands.Report):
-        return bool(command.start or command.seconds or command.shots)
-    if isinstance(command, commands.Upload | commands.Download):
-        return command.start is not None
-    return isinstance(command, commands.Event)
+def _folder_of(file: Path) -> LocalShare:
+    if not file.parent.is_dir():
+        raise InputError("there is no such folder", file=str(file.parent))
+    return LocalShare(LocalFolder(file.parent))
 
 
 def _files(share: Share, name: str) -> tuple[tuple[str, Entry], ...]:

@@ -45,7 +45,7 @@ class Harvest:
     more: bool = False
     waiting: bool = False
     held_out: Held | None = None
-    passed_over: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 class Feed:
@@ -79,6 +79,9 @@ class Feed:
             set(paths).difference(live), key=lambda key: (int(key[-3:]) - state.rotations - 1) % 1000
         )
         harvest = Harvest()
+        if not (self._main or paths or state.files or state.former):
+            names = " or ".join(map(self._share.where, self._settings.follow))
+            harvest.warnings.append(f"there is no {names} yet")
         self._tails = {key: tail for key, tail in self._tails.items() if key in paths or key in state.files}
         for key in [key for key in rotated if key not in state.files]:
             self._adopt_rotated(state, key, self._tail(key, paths[key]))
@@ -100,7 +103,7 @@ class Feed:
             except Held as error:
                 harvest.held_out = error
             except Outside as error:
-                harvest.passed_over.append(str(error))
+                harvest.warnings.append(f"a file is not read: {error}")
             if key in rotated and any(batch.more for batch in harvest.batches):
                 break
         self._gather(state, harvest, alone=len(paths) == 1)
@@ -215,6 +218,11 @@ class Feed:
             state.header = batch.position.header
         state.files[key] = batch.position
         harvest.batches.append(batch)
+        if batch.quiet and tail.held and not self._main:
+            harvest.warnings.append(
+                f"the last line of {tail.path} is not finished, and is held until it is. "
+                "If this file is written in one go, set ONESHOT=yes."
+            )
 
     def _gather(self, state: FeedState, harvest: Harvest, *, alone: bool) -> None:
         counted = state.counts.last

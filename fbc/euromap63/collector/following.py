@@ -114,8 +114,8 @@ class Following:
         done.more |= harvest.more
         done.waiting |= harvest.waiting
         done.held_out = done.held_out or harvest.held_out
-        for reason in harvest.passed_over:
-            self._orders.sessions.warn(f"a file is not read: {reason}")
+        for warning in harvest.warnings:
+            self._orders.sessions.warn(warning)
         feed.tidy(state, listing, harvest)
 
     def _read_alarm_list(self, done: Round) -> None:

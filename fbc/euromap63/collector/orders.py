@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from fbc.errors import PeerError
 from fbc.euromap63.collector.compose import Spelling, abort_command, set_command
-from fbc.euromap63.collector.session import NoAnswer, Refused, Sessions, lenient_text
+from fbc.euromap63.collector.session import NoAnswer, Refused, Sessions, Transcript, lenient_text
 from fbc.euromap63.collector.waiting import Steps, Stillness
 from fbc.euromap63.files.codes import Code
 from fbc.euromap63.files.ids import Ids, read_ids
@@ -17,7 +17,7 @@ from fbc.euromap63.files.log import Log, read_log
 from fbc.euromap63.files.report import read_report
 from fbc.euromap63.files.values import Value
 from fbc.shares.share import Held, Missing, checked
-from fbc.text import printable
+from fbc.text import EOL, printable
 
 _GLANCE = 0.2
 
@@ -32,8 +32,9 @@ class Orders:
         self.settings = sessions.settings
         self.encoding = self.settings.encoding
         """Of what the machine writes."""
-        self.restarted = False
-        """The machine has said that it was started anew. The caller resets it."""
+        self.restarted: Transcript | None = None
+        """The session in which the machine said that it was started anew. The caller resets it."""
+        self._latest_job = ""
         self._now = sessions.now
         self._serials = itertools.count(secrets.randbelow(100))
 
@@ -141,6 +142,12 @@ class Orders:
         except (Missing, Held):
             return None
 
+    def transcript(self) -> Transcript:
+        """The latest job's request and file, and the machine's answer and log."""
+        request, answer = self.sessions.latest
+        job, log = (self.text(f"{self._latest_job}.{extension}") or "" for extension in ("job", "log"))
+        return Transcript(f"{request}{EOL}{job}", f"{answer}{EOL}{log}")
+
     def sweep(self) -> None:
         """Clear what our own earlier exchanges have left. Call it only between exchanges."""
         self.sessions.sweep()
@@ -164,6 +171,7 @@ class Orders:
             self.share.remove_folder(path)
 
     def _submit(self, name: str, job: bytes) -> Steps[None]:
+        self._latest_job = name
         with contextlib.suppress(Held):
             self.share.remove(f"{name}.log")
         # 3.10.3 ends a job whose file is deleted, so the file of one that may be running stays as it is.
@@ -174,7 +182,7 @@ class Orders:
     def _session_command(self, command: str, what: str, *, again: bool) -> Steps[None]:
         fault = (yield from self.sessions.ask(command)).fault
         if fault and fault.code is Code.STARTED:
-            self.restarted = True
+            self.restarted = self.sessions.latest
             fault = (yield from self.sessions.ask(command)).fault if again else None
         if fault and fault.number:  # 00000000 is "no error"
             raise Refused(what, fault)

@@ -7,6 +7,7 @@ import secrets
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fbc.errors import InputError, PeerError
 from fbc.euromap63.collector.compose import request
@@ -41,6 +42,13 @@ class Refused(PeerError):
         return self.fault.code in _AWAY
 
 
+class Transcript(NamedTuple):
+    """The texts of an exchange, for the status page."""
+
+    request: str = ""
+    answer: str = ""
+
+
 @dataclass(frozen=True, slots=True)
 class _Claim:
     stem: str
@@ -66,6 +74,7 @@ class Sessions:
         self.name = name
         self.now = now
         self.warn = warn
+        self.latest = Transcript()
         self._mark = str(10_000 + zlib.crc32(name.lower().encode()) % 90_000)
         self._serials = itertools.count(secrets.randbelow(1000))
         self._unread: dict[int, Stillness] = {}
@@ -178,7 +187,8 @@ class Sessions:
             data = self._peek(f"{claim.stem}.{settings.answer_extension}")
             quiet = still.seconds(data)
             settled = quiet >= settings.settle
-            answers = read_response(self._text(data or b""), finished=settled).answers
+            self.latest = Transcript(self._text(claim.request), self._text(data or b""))
+            answers = read_response(self.latest.answer, finished=settled).answers
             ours = next((answer for answer in answers if answer.identifier == claim.identifier), None)
             # Free the number too early, and the machine deletes the next request in place of this one.
             if ours and (taken or quiet >= settings.timeout / 4 or self.now() >= deadline):

@@ -161,6 +161,15 @@ def verb(command: SessionCommand | Command) -> str:
     return command.verb if isinstance(command, Invalid) else type(command).__name__.upper()
 
 
+def waits(command: Command) -> bool:
+    """Whether it waits for shots, events or a time, so that its end may be far off."""
+    if isinstance(command, Report):
+        return bool(command.start or command.seconds or command.shots or command.samples > 1)
+    if isinstance(command, Upload | Download):
+        return command.start is not None
+    return isinstance(command, Event)
+
+
 @dataclass(frozen=True, slots=True)
 class Request:
     """A session request. It is `complete` if nothing in it suggests that more is to come."""

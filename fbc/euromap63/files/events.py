@@ -11,6 +11,7 @@ from fbc.euromap63.files.values import (
     format_value,
     is_quoted,
     is_text_token,
+    is_unclosed,
     quote,
     read_moment,
     read_number,
@@ -105,10 +106,13 @@ def read_event(line: str) -> Event:
     """One line of any of the logs. Its shape says which."""
     if not START.match(line):
         raise InputError("the line does not start with an event's number, date and time")
-    if line.count('"') % 2:
+    fields = [field.strip() for field in split_fields(line.rstrip().rstrip(";"))]
+    if any(map(is_unclosed, fields)):
         raise InputError("a quotation mark is not closed")
-    number, date, time, cycle, *rest = (field.strip() for field in split_fields(line.rstrip().rstrip(";")))
+    number, date, time, cycle, *rest = fields
     base = (_whole(number, "event number") or 0, unquote(date), unquote(time), _whole(cycle, "cycle counter"))
+    if len(rest) in (4, 7) and not rest[-1]:  # A delimiter ends the line.
+        rest.pop()
     match rest:
         case [text] if is_quoted(text) or (text and read_number(text) is None):
             return Notice(*base, unquote(text))

@@ -1,6 +1,5 @@
 """The answer to GETID (2.8.2.4, 3.10.8), which is also the format of a TOKENS file."""
 
-import difflib
 import itertools
 import math
 import re
@@ -11,7 +10,7 @@ from functools import cached_property
 
 from fbc.errors import InputError, Problem
 from fbc.euromap63.files.eoc import missing_semicolon, one_line, statements
-from fbc.euromap63.files.values import PSEUDO_TOKENS, quote, split_fields, unquote
+from fbc.euromap63.files.values import nearest_token, quote, split_fields, unquote
 from fbc.text import EOL, printable
 
 MAX_ELEMENTS = 10_000
@@ -73,9 +72,7 @@ class Ids:
 
     def nearest(self, token: str) -> str | None:
         """The token that a mistyped one most likely means."""
-        known = {each.lower(): each for each in (*self._by_token, *PSEUDO_TOKENS)}
-        close = difflib.get_close_matches(token.lower(), known, n=1, cutoff=0.7)
-        return known[close[0]] if close else None
+        return nearest_token(token, self._by_token) or None
 
     def elements(self) -> list[IdEntry]:
         """Every token by itself, with arrays spelled out. A `*` counts as 1."""

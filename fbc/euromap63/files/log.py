@@ -68,10 +68,11 @@ def read_log(text: str, *, finished: bool = True) -> Log:
         if statement.cut and not finished:
             continue
         rest = statement.text
-        if match := _ENTRY.match(rest):
-            entries.append(_entry(match))
+        # Free text or another entry may stand before an entry on its line, and must not hide an ERROR.
+        if found := list(_ENTRY.finditer(rest)):
+            entries += map(_entry, found)
             read.append(statement)
-            rest = rest[match.end() :]
+            rest = _ENTRY.sub("\n", rest)
         elif START.match(rest):
             message = f"`{printable(rest, 60)}` is neither PROCESSED nor ERROR with a code"
             problems.append(Problem("error", message, statement.line))

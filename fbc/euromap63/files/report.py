@@ -13,6 +13,7 @@ from fbc.euromap63.files.values import (
     Value,
     is_quoted,
     is_text_token,
+    is_unclosed,
     read_number,
     read_value,
     split_fields,
@@ -27,6 +28,8 @@ Growth = Literal["growing", "quiet", "finished"]
 
 _TOKEN = re.compile(r'(?:[^\s",;\[\x00-\x1f]++|\[[0-9*, ]*+\])++')
 _STANDARD_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z]")
+# Type, unit and function (2.8.1). That tells a token from a text such as the cycle status `SetUp`.
+_FULL_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z][a-z]++[A-Z]")
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}")
 _PLAIN_NUMBER = re.compile(r" *+(?:-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?|\?) *+")
 # Turns digits into 0, what else plain numbers hold into a comma, and all other bytes into x.
@@ -167,11 +170,16 @@ class ReportReader:
         if not all(map(_could_be_token, tokens)):
             return False
         bare = [each for each in fields if not each.startswith('"')]
-        return (
-            any(token in self._known for token in tokens)
-            or any(_STANDARD_TOKEN.match(token) for token in (bare if self.columns else tokens))
-            or (not self.columns and len(bare) == len(fields))
-        )
+        if not self.columns:
+            return len(bare) == len(fields) or any(
+                token in PSEUDO_TOKENS or _STANDARD_TOKEN.match(token) for token in tokens
+            )
+        # A row may be all text, so one quoted value that looks like a token proves nothing.
+        most = 2 * sum(map(self._is_token, tokens)) > len(tokens) > 1
+        return most or any(map(self._is_token, bare)) or tuple(map(_token, tokens)) == self.columns
+
+    def _is_token(self, text: str) -> bool:
+        return text in self._known or _FULL_TOKEN.match(text) is not None
 
     def _take_header(self, physical: Sequence[str], growth: Growth, reading: Reading) -> None:
         first = reading.taken
@@ -226,7 +234,7 @@ class ReportReader:
 
     def _overruns(self, line: str, longer: str, more: list[str]) -> bool:
         """Whether the next line is a padded row of its own, after one that was left unfinished."""
-        whole_row = len(more) - line.count(",") >= self._width > 1 and "," in line
+        whole_row = len(more) - line.count(",") >= self._width > 1 and ("," in line or line[0] == " ")
         return whole_row or (len(more) > self._width and longer.count('"') % 2 == 0)
 
     def _may_go_on(self, line: str, fields: list[str], last: str, growth: Growth) -> bool:
@@ -242,7 +250,7 @@ class ReportReader:
             raise InputError("no header names the columns")
         if "\x00" in line:
             raise InputError("the line holds NUL bytes")
-        if '"' in line and any(each.lstrip().startswith('"') and not _closed(each) for each in fields):
+        if '"' in line and any(map(is_unclosed, fields)):
             raise InputError("a quotation mark is not closed")
         if len(fields) == self._width > len(self.columns) and not fields[-1].strip():
             fields = fields[:-1]
@@ -256,13 +264,9 @@ class ReportReader:
         return [read_value(each, text=text) for each, text in zip(fields, self._is_text, strict=True)]
 
 
-def _closed(field: str) -> bool:
-    field = field.strip().rstrip(";")
-    return is_quoted(field) or (len(field) > 1 and field.endswith('"') and field.count('"') > 2)
-
-
 def _token(field: str) -> str:
-    return unquote(field).replace(" ", "")
+    token = unquote(field).replace(" ", "")
+    return token.upper() if token.upper() in PSEUDO_TOKENS else token
 
 
 def _could_be_token(text: str) -> bool:

@@ -11,7 +11,7 @@ from fbc.text import DEFAULT_ENCODING, printable
 
 MAX_COMMANDS = 1000
 
-_IDENTIFIER = re.compile(r"[!#-:<-~]{8}(?=\s|\Z)")
+_IDENTIFIER = re.compile(r"[!#-:<-~]{8}(?=\s|//|\Z)")
 _VERB = re.compile(r"\b(?:CONNECT|EXECUTE)\b", re.IGNORECASE)
 _WHOLE_LINE = re.compile(r'\S{8}[ \t]+(?:CONNECT|EXECUTE[ \t]+"[^"\r\n]*")[ \t]*(?=[\r\n])', re.IGNORECASE)
 
@@ -22,7 +22,7 @@ def read_request(data: bytes, *, file: str = "", encoding: str = DEFAULT_ENCODIN
     statements = list(source.statements(MAX_COMMANDS, _WHOLE_LINE))
     if not statements:
         raise source.failure(source.error(0, "the request holds no command", "Write `00000001 CONNECT;`."))
-    if not _VERB.search(source.text):
+    if not _VERB.search(source.text) and not all(_IDENTIFIER.match(each.text) for each in statements):
         statements = statements[:1]  # Garbage gets one answer, however many semicolons it holds.
     commands = []
     seen = set()

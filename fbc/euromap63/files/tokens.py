@@ -1,13 +1,14 @@
 """The tokens of a machine: those of 3.11, which are listed in tokens.tsv, and a vendor's own."""
 
 import csv
-import difflib
 import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Literal, cast
+
+from fbc.euromap63.files.values import nearest_token
 
 Form = Literal["number", "boolean", "text", "field"]
 
@@ -99,7 +100,4 @@ class TokenTable(Mapping[str, Token]):
         return self._tokens.get(spelling) or self._tokens.get(_ALIASES.get(spelling, ""))
 
     def nearest(self, spelling: str) -> str:
-        """The name that a mistyped one most likely means, or nothing."""
-        folded = {name.lower(): name for name in self._tokens}
-        found = difflib.get_close_matches(spelling.lower()[:64], folded, n=1, cutoff=0.75)
-        return folded[found[0]] if found else ""
+        return nearest_token(spelling, self._tokens)

@@ -1,7 +1,9 @@
 """The physical data formats (2.7.1.1) and the lists they stand in."""
 
+import difflib
 import math
 import re
+from collections.abc import Iterable
 from datetime import datetime
 
 Value = int | float | str | None
@@ -39,6 +41,12 @@ def unquote(field: str) -> str:
 
 def is_quoted(field: str) -> bool:
     return _QUOTED.fullmatch(field) is not None
+
+
+def is_unclosed(field: str) -> bool:
+    """Whether a field opens a text and does not end it. A lone quote inside, as in `"5" pipe"`, is text."""
+    field = field.strip().rstrip(";")
+    return field.startswith('"') and not (len(field) > 1 and field.endswith('"'))
 
 
 def format_value(value: Value, *, fraction: int | None = None, bare: bool = False) -> str:
@@ -82,6 +90,13 @@ def read_value(field: str, *, text: bool = False) -> Value:
 def is_text_token(token: str) -> bool:
     """Whether the standard makes this token's values text, even where they look like numbers."""
     return _TEXT_TOKEN.match(token) is not None
+
+
+def nearest_token(spelling: str, tokens: Iterable[str]) -> str:
+    """The token that a mistyped one most likely means, or nothing."""
+    folded = {token.lower(): token for token in (*tokens, *PSEUDO_TOKENS)}
+    found = difflib.get_close_matches(spelling.lower()[:64], folded, n=1, cutoff=0.75)
+    return folded[found[0]] if found else ""
 
 
 def split_fields(line: str) -> list[str]:

@@ -28,7 +28,7 @@ _CODE_PAGES = {
 class Inquiring(Task[GetInfo | GetId]):
     def work(self) -> bool:
         with refusing(Code.DESTINATION):
-            place = self.job.resolve(self.command.file)
+            place = self.job.destination(self.command.file)
             self.job.commit()
             text = self._info() if isinstance(self.command, GetInfo) else self._ids()
             place.share.publish(place.path, self.station.encode(text))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from fbc.euromap63.files.codes import Code
-from fbc.euromap63.files.commands import Event, Refusal, Report
+from fbc.euromap63.files.commands import Event, Refusal, Report, waits
 from fbc.euromap63.responder.driver import News, Shot
 from fbc.euromap63.responder.machine import Moment
 from fbc.euromap63.responder.output import Output
@@ -36,10 +36,7 @@ class Reporting(Task[Report | Event]):
 
     @property
     def lasting(self) -> bool:
-        command = self.command
-        if isinstance(command, Event):
-            return True
-        return bool(command.start or command.seconds or command.shots or command.samples > 1)
+        return waits(self.command)
 
     @property
     def active(self) -> bool:
@@ -65,7 +62,7 @@ class Reporting(Task[Report | Event]):
     def work(self) -> bool:
         if self.place is None:
             with refusing(Code.DESTINATION):
-                self.place = self.job.resolve(self.command.file)
+                self.place = self.job.destination(self.command.file)
         if self.ending == RESTARTED:
             with contextlib.suppress(Denied, Outside):
                 self.place.share.remove(temporary(self.place.path))

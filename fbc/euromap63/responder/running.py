@@ -86,6 +86,13 @@ class RunningJob:
             raise Outside(f"{place} is a folder, not a file")
         return place
 
+    def destination(self, spelling: str, *, or_folder: bool = False) -> Place:
+        """Where a command writes. The log is published whole, and would replace what was written there."""
+        place = self.resolve(spelling, or_folder=or_folder)
+        if str(place).lower() == self.log_name:
+            raise Outside(f"{place} is this job's RESPONSE file")
+        return place
+
     def spelled(self, spelling: str | None = None) -> str:
         """A file of this job, or else the job file, under the full name that the host knows."""
         try:

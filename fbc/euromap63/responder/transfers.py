@@ -74,7 +74,7 @@ class Uploading(Task[Upload]):
         if self._checked and not self.started:
             return False
         with refusing(Code.UPLOAD_DESTINATION):
-            place = self.job.resolve(self.command.file, or_folder=True)
+            place = self.job.destination(self.command.file, or_folder=True)
             self._checked = True
             if not self.started:
                 return False

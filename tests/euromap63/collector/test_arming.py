@@ -112,7 +112,7 @@ def test_a_restarted_machine_is_armed_again(rig, announced, lists):
 
 
 @pytest.mark.parametrize("lists", ["true", "empty", "none"])
-@pytest.mark.parametrize("duplicate", [None, 10008])
+@pytest.mark.parametrize("duplicate", [None, 10008, 3, 7])
 def test_an_idle_machine_is_not_at_fault(rig, lists, duplicate):
     press = armed(rig, quirks={"lists": lists, "duplicate": duplicate})
     job = press.report
@@ -290,3 +290,13 @@ def test_current_alarms_without_a_set_column_that_end_after_one_list(rig):
     events = [(event.values["alarm"], event.values["active"]) for event in stored(rig.folder, "event")]
     assert events == [("12", True), ("13", True), ("12", False), ("13", False)]
     assert rig.health().counts["errors"] == 0
+
+
+def test_an_exchange_carries_what_both_sides_wrote(rig):
+    press = armed(rig, quirks={"just_started": True})
+    started, report = rig.health().exchanges
+    assert started.request == press.requests[0][1]
+    assert started.answer == f'{started.request[:8]} ERROR 05 00000004 "started";\r\n'
+    (request,) = (text for _, text in press.requests if "fbcr.job" in text)
+    assert report.request == f"{request}\r\n{(press.folder / 'fbcr.job').read_bytes().decode()}"
+    assert report.answer.startswith(f"{request[:8]} PROCESSED;\r\n\r\nCOMMAND 1 PROCESSED")

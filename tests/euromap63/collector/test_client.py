@@ -232,3 +232,16 @@ def test_an_answer_that_another_host_gets_after_our_listing_is_not_overwritten(p
     monkeypatch.setattr(LocalShare, "write", after_their_exchange)
     client.connect()
     assert ([name for name, _ in press.requests], files(press)) == (["SESS0001.REQ"], ["SESS0000.RSP"])
+
+
+def test_a_job_may_use_any_spelling_of_the_folder(ask, tmp_path):
+    (tmp_path / "id.job").write_text('JOB id RESPONSE "H:\\id.log";\nGETID "H:\\id.dat";\n')
+    told = ask("job", tmp_path / "id.job", keys="PATHMAP=G:\\E63 => press\n  H:\\ => press")
+    assert [entry["result"] for entry in told["entries"]] == ["PROCESSED"] * 2
+
+
+@pytest.mark.parametrize("verb", ["upload", "download", "job"])
+def test_a_local_folder_that_is_not_there_is_named_before_anything_is_sent(ask, tmp_path, press, verb):
+    with pytest.raises(InputError, match="nosuch: there is no such folder"):
+        ask(verb, tmp_path / "nosuch/file")
+    assert press.requests == []

@@ -272,3 +272,11 @@ def test_a_link_out_of_the_folder_is_passed_over(rig, caplog):
     (spc.folder / "link.dat").symlink_to(rig.folder / "private.txt")
     assert spc.add(HEADER + line(1))["COUNT"] == [1]
     assert caplog.text.count("leaves the folder") == 1
+
+
+def test_a_followed_report_that_gives_no_row_says_why_once(rig, caplog):
+    spc = Followed(rig)
+    rig.advance(10)
+    assert caplog.text.count("spc.dat yet") == 1
+    spc.add(HEADER + line(1).rstrip(), seconds=20)
+    assert (spc["COUNT"], caplog.text.count("set ONESHOT=yes")) == ([], 1)

@@ -1,7 +1,7 @@
 """A collector and a responder as two real processes, with Samba, a broker and a database between them."""
 
-import json
-
+from fbc.euromap63.collector import Client
+from fbc.service.config import load_config
 from tests.support.press import stored
 from tests.support.process import fbc, wait_for
 
@@ -22,7 +22,7 @@ def test_5000_fast_shots_through_rotations_a_kill_and_outages(tmp_path, samba, b
     keys = "PARAMETERS=DATE, TIME, COUNT, ActCntCyc, ActTimCyc\n"
     keys += "JOBNAME=fbc\nROTATESIZE=8 KiB\nSETTLE=0.2\nWRITABLE=yes\n"
     sinks = broker.section("BROKER") + postgres.section("DATABASE")
-    machine, host = write_inis(tmp_path, folder, "CYCLETIME=0.004\nSHOTS=0\n", keys + sinks)
+    machine, host = write_inis(tmp_path, folder, "CYCLETIME=0.001\nSHOTS=0\n", keys + sinks)
     heard = broker.listen("fbc/PRESS/row")
     rotations = set()
 
@@ -33,23 +33,28 @@ def test_5000_fast_shots_through_rotations_a_kill_and_outages(tmp_path, samba, b
 
         wait_for(reached, f"{rows} rows", 120)
 
+    def run_to(shots):
+        """In stages, so that shots fall into each outage however fast or slow this computer is."""
+        with Client(settings) as client:
+            assert client.set({"SetCntCyc": before + shots}) == {"SetCntCyc": None}
+
+    settings = load_config(host).settings["PRESS"]
     serve(machine)
     collector = serve(host)
     collector.wait_for_log("armed job fbcr")
-    before = json.loads(fbc("ask", host, "PRESS", "read", "ActCntCyc", "--json").stdout)["values"][
-        "ActCntCyc"
-    ]
-    assert fbc("ask", host, "PRESS", "set", f"SetCntCyc={before + SHOTS}").returncode == 0
+    with Client(settings) as client:
+        before = client.read(["ActCntCyc"])["ActCntCyc"]
+    run_to(2500)
     collected(1000)
     collector.kill()
-    assert len(stored(host.parent)) < SHOTS
     collector = serve(host)
     collected(2000)
     broker.stop()
     postgres.stop()
-    stopped_at = len(stored(host.parent))
-    wait_for(lambda: len(stored(host.parent)) >= min(stopped_at + 500, SHOTS), "rows during the outage")
+    run_to(4000)
+    wait_for(lambda: len(stored(host.parent)) >= 3000, "rows during the outage")
     collector.kill()
+    run_to(SHOTS)
     collector = serve(host)
     broker.start()
     postgres.start()
@@ -70,7 +75,7 @@ def test_5000_fast_shots_through_rotations_a_kill_and_outages(tmp_path, samba, b
 
 def test_a_restarted_responder_is_armed_again_unattended(tmp_path, folder, serve):
     machine, host = write_inis(
-        tmp_path, folder, "CYCLETIME=0.05\n", "EVENTS=ALARMS\nPARAMETERS=COUNT\nSETTLE=0.2\n"
+        tmp_path, folder, "CYCLETIME=0.02\n", "EVENTS=ALARMS\nPARAMETERS=COUNT\nSETTLE=0.2\nSILENCE=1\n"
     )
     responder = serve(machine)
     collector = serve(host)
@@ -81,6 +86,6 @@ def test_a_restarted_responder_is_armed_again_unattended(tmp_path, folder, serve
     wait_for(
         lambda: [row.values["COUNT"] for row in stored(host.parent)].count(3) == 2, "rows after the restart"
     )
-    assert collector.log.count("started anew") == 2
+    wait_for(lambda: collector.log.count("started anew") == 2, "word of the restart")
     assert fbc("ask", machine, "PRESS", "connect").returncode == 0
     assert stored(host.parent, "gap") == []

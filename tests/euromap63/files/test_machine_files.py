@@ -199,3 +199,16 @@ def test_damage_gives_only_our_own_errors(name, at, junk, dropped):
     if recognise(data):
         with contextlib.suppress(InputError):
             assert json.dumps(describe(data, file="x").content, allow_nan=False)
+
+
+@pytest.mark.parametrize("before", ['COMMAND 1 PROCESSED "JOB command" 20260302 06:00:00 ', "Job failed: "])
+def test_an_error_in_the_middle_of_a_line_is_no_free_text(before):
+    log = read_log(f'{before}COMMAND 2 ERROR 06 00000006 "see COMMAND 3 PROCESSED" 20260302 06:00:00\r\n')
+    assert (log.fault, log.entry(3)) == (Fault(6, 6, "see COMMAND 3 PROCESSED"), None)
+    assert log.notes == (() if before.startswith("COMMAND") else ("Job failed:",))
+
+
+@pytest.mark.parametrize("text", ['"5"" pipe"', '"5" pipe"', '"5"" pipe",'])
+def test_an_alarm_with_a_lone_quote_or_a_last_delimiter(text):
+    log = read_events(f"1,20260302,06:00:00,7,0,0003,{text}\r\n")
+    assert log.events == (Alarm(1, "20260302", "06:00:00", 7, False, "0003", '5" pipe'),)

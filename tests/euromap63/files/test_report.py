@@ -128,3 +128,35 @@ def test_text_columns_may_stand_anywhere(texts_at):
     rows = [[f"t{n}{i}" if i in texts_at else 10 * n + i for i in range(5)] for n in range(4)]
     text = write_header(f"@c{i}" for i in range(5)) + "".join(write_row(map(format_value, r)) for r in rows)
     assert read_report(text).rows == rows
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "values"),
+    [
+        ("ActStsCyc", "SetUp", ["SetUp"]),
+        ("ActStsCyc,ActStsMach", "SetUp,0A000", ["SetUp", "0A000"]),
+        ("SetDescJob,SetDescOp", '"TIME","Ada"', ["TIME", "Ada"]),
+        ("SetDescJob", '"COUNT"', ["COUNT"]),
+    ],
+)
+def test_a_row_of_texts_that_look_like_tokens_is_no_header(header, line, values):
+    report = read_report(f"{header}\r\n{line}\r\n{line}\r\n")
+    assert (report.columns, report.rows, report.problems) == (tuple(header.split(",")), [values] * 2, ())
+
+
+@pytest.mark.parametrize("second", ["ActTimCyc,Lot", '"ActTimCyc","COUNT"', "Lot,COUNT", "@Lot,@Bin"])
+def test_what_makes_a_second_header(second):
+    report = read_report(f"COUNT\r\n1\r\n{second}\r\n2,3\r\n")
+    row = dict(zip(report.columns, report.rows[1], strict=True))
+    assert [row[token] for token in second.replace('"', "").split(",")] == [2, 3]
+
+
+def test_a_padded_row_is_not_joined_to_the_stump_of_the_one_before():
+    report = read_report("COUNT,ActTimCyc\r\n 1\r\n 2, 12.5\r\n")
+    assert report.rows == [[2, 12.5]]
+    assert [(problem.line, problem.message) for problem in report.problems] == [(2, "1 values for 2 columns")]
+
+
+def test_date_time_and_count_are_known_in_any_letter_case():
+    report = read_report("Date,time,Count\r\n20260302,06:00:00,1\r\n" * 2)
+    assert (report.columns, report.rows) == (("DATE", "TIME", "COUNT"), [["20260302", "06:00:00", 1]] * 2)

@@ -64,3 +64,12 @@ def test_any_bytes_give_commands_or_our_error(data):
     except InputError:
         return
     assert all(len(command.identifier) == 8 for command in request.commands)
+
+
+def test_each_wrong_command_gets_an_answer_of_its_own():
+    commands = read_request(b"00000001 PING;\r\n00000002 STATUS;\r\n").commands
+    assert [(type(each), each.identifier) for each in commands] == [(Invalid, f"0000000{n}") for n in (1, 2)]
+
+
+def test_a_comment_ends_an_identifier():
+    assert read_request(b"00000001// first\r\nCONNECT;").commands == (Connect("00000001"),)

@@ -210,3 +210,15 @@ def test_a_wrong_ini_is_refused_at_once(rig, settings, cause):
     (rig.folder / "bad.id").write_text('@A,X,1,0,0,"","";')
     with pytest.raises(SettingsError, match=cause):
         press(rig, settings)
+
+
+@pytest.mark.parametrize(
+    ("command", "code"),
+    [
+        (f'REPORT r "J.LOG" {ALWAYS} CYCLIC PARAMETERS COUNT;', 4),
+        ('GETID "j.log";', 4),
+        (f'UPLOAD "j.log" ACTIVE {NOW};', 13),
+    ],
+)
+def test_a_command_cannot_write_where_its_log_would_replace_it(rig, command, code):
+    assert press(rig).run(command) == [f"06 {code}"]
