@@ -58,10 +58,11 @@ class BadIni(SettingsError):
         self.problems = problems
 
 
-def load_config(path: Path, role: str | None = None) -> Config:
+def load_config(path: str | Path, role: str | None = None) -> Config:
     """`role` goes to the machines of a MACHINE.INI, which name none. Raises SettingsError."""
     if role is not None and role.lower() not in ROLES:
         raise SettingsError(f'"{role}" is not a role', mend=nearest(role.lower(), ROLES) or _ROLE_MEND)
+    path = Path(path)
     config, problems = check_config(_read(path), path, role and role.lower())
     if config is None:
         raise BadIni(str(path), problems)

@@ -28,6 +28,15 @@ def press(folder, login=None):
     return f"[A]\nROLE=responder\nSESSIONPATH={folder.spelling}\n{folder.login if login is None else login}"
 
 
+def test_a_machine_of_the_same_ini_is_asked_only_while_it_runs(findings, serve, tmp_path):
+    (tmp_path / "press").mkdir()
+    text = "[A]\nROLE=responder\nSESSIONPATH=press\n"
+    text += "[B]\nROLE=collector\nSESSIONPATH=press\nPARAMETERS=ActCntCy\n"
+    assert findings(text)["B"] == []
+    serve(tmp_path / "fbc.ini")
+    assert "does not know the token ActCntCy" in " ".join(findings(text)["B"])
+
+
 def test_a_sound_folder_passes_and_is_left_as_it_was(findings, folder, tmp_path):
     assert findings(press(folder)) == {"FBC": [], "A": []}
     assert os.listdir(folder.path) == []

@@ -11,6 +11,8 @@ from fbc.euromap63.collector.ledger import Ledger
 from fbc.euromap63.collector.orders import Orders
 from fbc.euromap63.collector.session import Sessions
 from fbc.euromap63.collector.settings import CollectorSettings
+from fbc.euromap63.responder.settings import ResponderSettings
+from fbc.runtime.lock import in_use
 from fbc.runtime.mailbox import Timer
 from fbc.runtime.station import Finding, Station
 from fbc.runtime.watching import FolderWatcher
@@ -67,7 +69,18 @@ class Collector(Station[CollectorSettings]):
             self._orders.sweep()
 
     def diagnose(self) -> Iterable[Finding]:
+        if (responder := self._own_responder()) and not in_use(self.context.state_path):
+            message = (
+                f"not tried: the machine is [{responder}] of this INI, which answers only while fbc runs"
+            )
+            return [Finding("ok", "CONNECT", message, "Repeat this then, to have the tokens checked too.")]
         return diagnose(self.settings, self.share(self.settings.session_path))
+
+    def _own_responder(self) -> str | None:
+        for name, other in self.context.stations.items():
+            if isinstance(other, ResponderSettings) and other.session_path == self.settings.session_path:
+                return name
+        return None
 
     def _has_work(self) -> bool:
         if self._keeper and self._keeper.talking:
