@@ -245,3 +245,12 @@ def test_a_local_folder_that_is_not_there_is_named_before_anything_is_sent(ask, 
     with pytest.raises(InputError, match="nosuch: there is no such folder"):
         ask(verb, tmp_path / "nosuch/file")
     assert press.requests == []
+
+
+def test_a_responder_is_asked_in_the_spelling_of_its_pathmap(tmp_path, serve):
+    (tmp_path / "press").mkdir()
+    (tmp_path / "fbc.ini").write_text("[P]\nROLE=responder\nSESSIONPATH=press\nPATHMAP=G:\\E63 => press\n")
+    (tmp_path / "id.job").write_text('JOB id RESPONSE "G:\\E63\\id.log";\nGETID "G:\\E63\\id.dat";\n')
+    serve(tmp_path / "fbc.ini")
+    command(tmp_path / "fbc.ini", "P", "job", [str(tmp_path / "id.job")], True, None)
+    assert "ActCntCyc,N," in (tmp_path / "press/id.dat").read_text("cp1252")
