@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -18,6 +19,7 @@ _log = logging.getLogger("fbc")
 logging.getLogger("apscheduler").setLevel(logging.ERROR)
 
 _STEP = 0.5
+_SLACK, _MOST_SLACK = 1 / 32, 0.5
 
 
 class Clock(Protocol):
@@ -32,6 +34,16 @@ class Clock(Protocol):
 
     def call_at(self, deadline: float, wake: Callable[[], None]) -> None:
         """Call `wake` on the clock's thread once `monotonic()` has reached `deadline`."""
+
+
+def with_slack(deadline: float, now: float) -> float:
+    """A moment a little after `deadline`, and the same one for the deadlines around it.
+
+    A job of the scheduler costs as much as a report's row, so hundreds of stations must share them.
+    """
+    slack = min(max(deadline - now, 0.001) * _SLACK, _MOST_SLACK)
+    grid = 2.0 ** math.floor(math.log2(slack))
+    return math.ceil(deadline / grid) * grid
 
 
 class _Inline(BaseExecutor):  # type: ignore[misc]
@@ -53,6 +65,8 @@ class SystemClock:
             timezone=UTC,
         )
         self._closed = threading.Event()
+        self._lock = threading.Lock()
+        self._wakes: dict[float, list[Callable[[], None]]] = {}
         self._offset = time.time() - time.monotonic()
         self._zone = self.now().strftime("%z")
         self._scheduler.start()
@@ -68,8 +82,12 @@ class SystemClock:
         return datetime.fromtimestamp(time.time() - ago, UTC).astimezone()
 
     def call_at(self, deadline: float, wake: Callable[[], None]) -> None:
-        if not self._closed.is_set():
-            self._scheduler.add_job(self._fire, self._trigger(deadline), (deadline, wake), name="wake")
+        moment = with_slack(deadline, time.monotonic())
+        with self._lock:
+            first = moment not in self._wakes
+            self._wakes.setdefault(moment, []).append(wake)
+        if first:
+            self._schedule(moment)
 
     def close(self) -> None:
         self._closed.set()
@@ -77,13 +95,17 @@ class SystemClock:
         self._scheduler.remove_all_jobs()
         self._scheduler.shutdown(wait=False)
 
-    def _trigger(self, deadline: float) -> DateTrigger:
-        return DateTrigger(datetime.fromtimestamp(time.time() + deadline - time.monotonic(), UTC), UTC)
+    def _schedule(self, moment: float) -> None:
+        if not self._closed.is_set():
+            trigger = DateTrigger(datetime.fromtimestamp(time.time() + moment - time.monotonic(), UTC), UTC)
+            self._scheduler.add_job(self._fire, trigger, (moment,), name="wake")
 
-    @staticmethod
-    def _fire(deadline: float, wake: Callable[[], None]) -> None:
+    def _fire(self, moment: float) -> None:
         """After a step forward this comes early. The mailbox sees that, and asks again."""
-        wake()
+        with self._lock:
+            wakes = self._wakes.pop(moment, [])
+        for wake in wakes:
+            wake()
 
     def _notice_steps(self) -> None:
         while not self._closed.wait(1.0):
@@ -94,7 +116,7 @@ class SystemClock:
                     "the computer's clock was moved by %+.0f s; timers keep their pace", self._offset - before
                 )
                 for job in self._scheduler.get_jobs():
-                    self.call_at(*job.args)
+                    self._schedule(*job.args)
                     with contextlib.suppress(JobLookupError):
                         job.remove()
 
