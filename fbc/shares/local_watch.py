@@ -4,6 +4,7 @@ import contextlib
 import functools
 import logging
 import os
+import re
 import sys
 import threading
 import time
@@ -17,6 +18,7 @@ from fbc.shares.share import Change, Listener
 logging.getLogger("watchdog").setLevel(logging.ERROR)
 
 _CHECK_SECONDS = 2.0
+_TEMPORARY = re.compile(r"\.\$[A-Za-z]+\Z")
 _EVENTS: list[type[events.FileSystemEvent]] = [
     events.FileCreatedEvent,
     events.FileClosedEvent,
@@ -149,8 +151,11 @@ def spelled(folder: str, name: str, *, fresh: bool) -> str | None:
     """How `folder` spells `name`, if it holds it in any case.
 
     Listing a large folder costs more than a whole answer, so the names of a watched folder are kept
-    from its events. They lag by a moment; `fresh` lists the folder all the same.
+    from its events. They lag by a moment; `fresh` lists the folder all the same. A temporary name is
+    made and used by one program in one spelling, and needs no search.
     """
+    if _TEMPORARY.search(name):
+        return None
     feed = _feeds.get((folder, False)) or _feeds.get((folder, True))
     names = feed.names if feed else None
     if names is not None:
@@ -159,8 +164,9 @@ def spelled(folder: str, name: str, *, fresh: bool) -> str | None:
             return known
         if not fresh:
             return None
-    names = {}
-    if feed:
-        feed.names = names  # Before listing, so that no event in between is missed.
+    if feed is None:
+        wanted = name.lower()
+        return next((entry for entry in os.listdir(folder) if entry.lower() == wanted), None)
+    names = feed.names = {}  # Before listing, so that no event in between is missed.
     names.update((entry.lower(), entry) for entry in os.listdir(folder))
     return names.get(name.lower())
