@@ -22,6 +22,7 @@ from fbc.sinks.store import open_store
 _BATCH_SECONDS = 0.05
 _SETTLE_STEP = 0.25
 _POLLS_BETWEEN_READS = 5
+_RESTING_SECONDS = 60.0
 _ONCE_SECONDS = 5.0
 _PRUNE_SECONDS, _PRUNE_LIMIT = 600.0, 10_000
 
@@ -47,6 +48,7 @@ class Collector(Station[CollectorSettings]):
         self._show_stored()
         self._following = Following(self._orders, ledger, self.health)
         self._read_timer: Timer | None = None
+        self._poller: Timer | None = None
         self._read_due = 0.0
         self._behind = self._settling = False
         self._keeper: Keeper | None = None
@@ -106,9 +108,20 @@ class Collector(Station[CollectorSettings]):
         patterns = self._following.patterns()
         names = [*patterns.get("", ()), *(["SESS????.*"] if self._keeper else [])]
         FolderWatcher(self, share, names or ["*"], self._changed, self._read, growth=True)
-        # Servers are known to keep a file's growth to themselves, and a subfolder may not be there yet.
-        polls = 1 if any(patterns) else _POLLS_BETWEEN_READS
-        self.every(polls * self.settings.poll, self._read)
+        if any(patterns):  # A subfolder is not watched, since it may not be there yet.
+            self.every(self.settings.poll, self._read)
+        self._expect_rows()
+
+    def _expect_rows(self) -> None:
+        """Servers are known to keep a file's growth to themselves. A machine at rest is left to RESCAN."""
+        self._resting_from = self.clock.monotonic() + _RESTING_SECONDS
+        self._poller = self._poller or self.every(_POLLS_BETWEEN_READS * self.settings.poll, self._poll)
+
+    def _poll(self) -> None:
+        self._read()
+        if self._poller and self.clock.monotonic() > self._resting_from:
+            self._poller.cancel()
+            self._poller = None
 
     def _changed(self, _: Change, name: str) -> None:
         if self._keeper and name.upper().startswith("SESS"):
@@ -137,6 +150,8 @@ class Collector(Station[CollectorSettings]):
         self._behind = done.more
         if done.more or done.waiting:
             self._read_in(0 if done.more else _SETTLE_STEP)
+        if done.rows:
+            self._expect_rows()
         if done.rows and self._keeper:
             self._keeper.heard(done.rows)
         if done.held_out:
