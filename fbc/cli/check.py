@@ -17,6 +17,7 @@ def command(
     encoding: options.Encoding = DEFAULT_ENCODING,
     limit: options.Limit = options.LIMIT,
     role: options.Role = None,
+    vendor_labels: options.VendorLabels = None,
 ) -> None:
     """Check files, and say where each fault is and how to mend it.
 
@@ -28,7 +29,7 @@ def command(
     failed = False
     with progress("Checking", len(files), prints=True) as advance:
         for path in files:
-            description = describe_file(path, encoding=encoding, limit=limit, role=role)
+            description = describe_file(path, encoding=encoding, limit=limit, role=role, labels=vendor_labels)
             problems = [problem.strictly() if strict else problem for problem in description.problems]
             for problem in problems:
                 print(printable(problem.at(str(path)), 2000))

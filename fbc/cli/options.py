@@ -21,6 +21,16 @@ def _as_in_the_ini(kind: str) -> Callable[[Any], Any]:
     return read
 
 
+def _label_table(name: str) -> Any:
+    from fbc.errors import InputError
+    from fbc.oma.settings import load_labels
+
+    try:
+        return load_labels(Path(name))
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 Encoding = Annotated[
     str,
     typer.Option(
@@ -29,6 +39,10 @@ Encoding = Annotated[
 ]
 Limit = Annotated[
     int, typer.Option(parser=_as_in_the_ini("Size"), metavar="SIZE", help="The largest file that is read.")
+]
+VendorLabels = Annotated[
+    Any,
+    typer.Option(parser=_label_table, metavar="FILE", help="A table of OMA labels beyond the standard's."),
 ]
 Ini = Annotated[Path, typer.Argument(metavar="INI", help="The file that sets up the stations.")]
 Role = Annotated[str | None, typer.Option(help="The role of sections that name none, as in a MACHINE.INI.")]

@@ -16,6 +16,7 @@ def command(
     encoding: options.Encoding = DEFAULT_ENCODING,
     limit: options.Limit = options.LIMIT,
     role: options.Role = None,
+    vendor_labels: options.VendorLabels = None,
 ) -> None:
     """Show what a file holds. Its kind comes from its content.
 
@@ -26,7 +27,7 @@ def command(
     from fbc.cli.output import print_json, print_table
     from fbc.service.kinds import describe_file
 
-    description = describe_file(file, encoding=encoding, limit=limit, role=role)
+    description = describe_file(file, encoding=encoding, limit=limit, role=role, labels=vendor_labels)
     if as_json:
         problems = [asdict(problem) for problem in description.problems]
         print_json({"kind": description.kind, "problems": problems, **description.content})

@@ -13,6 +13,7 @@ from urllib.parse import quote
 from fbc.oma.files import Document, Record, RecordError, Side, Status, compose, is_complete, read, write
 from fbc.oma.files.merging import merge
 from fbc.oma.files.reader import MAX_BYTES
+from fbc.oma.settings import OmaSettings
 from fbc.runtime.station import Station
 from fbc.shares.location import LocalFolder, Location
 from fbc.shares.share import (
@@ -77,6 +78,7 @@ class JobFolder:
         self._folder = folder
         self._limit = limit
         self._encoding: str = station.settings.encoding
+        self._labels = station.settings.vendor_labels if isinstance(station.settings, OmaSettings) else None
         self._settle: float = station.settings.settle
         self._now = station.clock.monotonic
         self._writer = _digest(f"{station.context.state_path} {station.name}")
@@ -178,7 +180,7 @@ class JobFolder:
         where = self.share.where(self._path(name))
         if self._unfinished(name.lower(), data):
             raise Unfinished(f"{where} is still being written")
-        return data, read(data, file=where, encoding=self._encoding, limit=self._limit)
+        return data, read(data, file=where, encoding=self._encoding, labels=self._labels, limit=self._limit)
 
     def _fetch(self, name: str) -> bytes | None:
         try:

@@ -92,7 +92,7 @@ def _encoding(value: str) -> str:
     raise ValueError("a code page that includes ASCII is needed, such as cp1252, cp850, shift_jis or utf-8")
 
 
-def _lines(value: Any) -> Any:
+def nonempty_lines(value: Any) -> Any:
     return [line.strip() for line in lines(value) if line.strip()] if isinstance(value, str) else value
 
 
@@ -117,9 +117,9 @@ PositiveSeconds = Annotated[Seconds, Field(gt=0)]
 Size = Annotated[int, BeforeValidator(_size), Field(gt=0)]
 Encoding = Annotated[str, AfterValidator(_encoding)]
 Words = Annotated[tuple[str, ...], BeforeValidator(_words)]
-Lines = Annotated[tuple[str, ...], BeforeValidator(_lines)]
+Lines = Annotated[tuple[str, ...], BeforeValidator(nonempty_lines)]
 Spellings = Annotated[
-    tuple[Annotated[tuple[str, Location], PlainValidator(_mapping)], ...], BeforeValidator(_lines)
+    tuple[Annotated[tuple[str, Location], PlainValidator(_mapping)], ...], BeforeValidator(nonempty_lines)
 ]
 LOWER = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 """For a choice in any case: `Annotated[Literal["start", "end"], LOWER]`."""

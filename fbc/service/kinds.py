@@ -5,12 +5,15 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol, cast
+from typing import TYPE_CHECKING, Protocol, cast
 
 from fbc.description import Description, Table
 from fbc.errors import InputError
 from fbc.ini import read_ini
 from fbc.text import decode
+
+if TYPE_CHECKING:
+    from fbc.oma.files import LabelTable
 
 _OMA = "fbc.oma.files.describe"
 # The first that recognises a file describes it, so the surest tests come first.
@@ -19,6 +22,7 @@ _DESCRIBERS = (
     "fbc.mode4c.describe",
     "fbc.euromap63.files.describe_host",
     _OMA,
+    "fbc.oma.files.describe_labels",
     "fbc.euromap63.files.describe_machine",
 )
 _INI_START = re.compile(r"(?:\s*(?://|;|#)[^\r\n]*[\r\n])*\s*\[[^\r\n,\"]*?(\]|[\r\n])")
@@ -30,7 +34,9 @@ class _Describer(Protocol):
     def describe(self, data: bytes, *, file: str, encoding: str) -> Description: ...
 
 
-def describe_file(path: Path, *, encoding: str, limit: int, role: str | None = None) -> Description:
+def describe_file(
+    path: Path, *, encoding: str, limit: int, role: str | None = None, labels: "LabelTable | None" = None
+) -> Description:
     """What cannot be read is a description with an error."""
     try:
         data = read_file(path, limit)
@@ -39,8 +45,9 @@ def describe_file(path: Path, *, encoding: str, limit: int, role: str | None = N
         for module in _DESCRIBERS:
             describer = cast(_Describer, importlib.import_module(module))
             if describer.recognise(data):
-                description = describer.describe(data, file=str(path), encoding=encoding)
-                return _with_optics(description, data, encoding) if module == _OMA else description
+                if module == _OMA:
+                    return _describe_oma(data, str(path), encoding, labels)
+                return describer.describe(data, file=str(path), encoding=encoding)
         if not decode(data, encoding).text.strip():
             raise InputError("the file is empty", line=1, column=1)
         raise InputError(
@@ -64,11 +71,13 @@ def read_file(path: Path, limit: int) -> bytes:
     return data
 
 
-def _with_optics(description: Description, data: bytes, encoding: str) -> Description:
-    """Adds the warning for generator curves that do not give the Rx."""
+def _describe_oma(data: bytes, file: str, encoding: str, labels: "LabelTable | None") -> Description:
+    """With the warning for generator curves that do not give the Rx."""
     from fbc.oma.files import read
+    from fbc.oma.files.describe import describe
     from fbc.oma.optics import check_curves
 
+    description = describe(data, file=file, encoding=encoding, labels=labels)
     curves = check_curves(read(data, encoding=encoding))
     return replace(description, problems=[*description.problems, *curves])
 

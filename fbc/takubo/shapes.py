@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from fbc.errors import InputError
 from fbc.oma.files import SIDES, Document, Sag, Side, Trace
+from fbc.oma.files.sizing import grown, implied_csiz
 from fbc.takubo.signals import POINTS, Shape, Signal
 
 STEP = 360 / POINTS
@@ -64,7 +63,7 @@ def trace_to_cut(job: Document, side: Side, *, as_traced: bool) -> Trace:
                 f"{label} says that the shape is decentred, and a Takubo machine takes it for centred",
                 file=job.file,
             )
-    trace = _grown(trace.resampled(POINTS), growth(job, side))
+    trace = grown(trace.resampled(POINTS), growth(job, side))
     depths = trace.sag.resampled(POINTS).radii if trace.sag else _sphere(trace, job.number("FCRV", side))
     lowest = 0 if as_traced else min(depths)  # Section 7: the lowest position is 0.
     return replace(trace, sag=Sag(side, tuple(depth - lowest for depth in depths)))
@@ -75,24 +74,7 @@ def growth(job: Document, side: Side) -> float:
     box, circumference = job.number("BSIZ", side), job.number("CSIZ", side)
     if box and circumference:
         raise InputError("BSIZ and CSIZ are both given", file=job.file, mend="Keep one of them.")
-    if box is None and circumference is None and len(job.traces) == 1:
-        wanted, traced = job.number("CIRC", side), job.number("CIRC", job.traces[0].side)
-        circumference = wanted - traced if wanted and traced else None  # DCS 5.4.9.4
-    return (box or 0) / 2 + (circumference or 0) / math.tau
-
-
-def _grown(trace: Trace, distance: float) -> Trace:
-    if not distance:
-        return trace
-    x, y = trace.points()
-    outline = x + 1j * y
-    # Over several points, since radii rounded to 0.01 mm make neighbouring tangents jitter.
-    tangents = np.roll(outline, -3) - np.roll(outline, 3)
-    moved = outline - 1j * distance * tangents / np.abs(tangents)
-    if np.any((moved / outline).real <= 0):
-        raise InputError(f"the shape cannot be sized by {distance:+.2f} mm all round")
-    radii = np.interp(trace.degrees(), np.degrees(np.angle(moved)), np.abs(moved), period=360)
-    return replace(trace, radii=tuple(round(100 * radius) for radius in radii.tolist()))
+    return (box or 0) / 2 + (circumference or implied_csiz(job, side)) / math.tau
 
 
 def _sphere(trace: Trace, curve: float | None) -> tuple[int, ...]:

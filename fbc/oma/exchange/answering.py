@@ -1,8 +1,9 @@
 """What ROLE=lds makes of a request before an engine sees it, and of the engine's answer."""
 
 from fbc.errors import InputError
-from fbc.oma.exchange.status import CURVES_DISAGREE, Refusal, details
+from fbc.oma.exchange.status import CURVES_DISAGREE, DOUBTFUL, Refusal, details
 from fbc.oma.files import Document, RecordError, Status, XStatus, compose
+from fbc.oma.files.trust import doubts, refuse_if_damaged
 from fbc.oma.files.versions import CURRENT, parse_version
 from fbc.oma.optics import CurveUnits, check_curves
 from fbc.text import printable
@@ -19,9 +20,10 @@ _CHOICES = {
 
 
 def check_request(request: Document) -> None:
-    """Raises Refusal. Without REQ, a file in this folder is taken for a design request."""
+    """Raises Refusal or RecordError. Without REQ, a file in this folder is taken for a design request."""
     if not any(record.key in request.labels for record in request.records):
         raise Refusal(Status.FORMAT_ERROR, "the file holds no records of the form LABEL=value")
+    refuse_if_damaged(request)
     if request.kind not in (None, "LDS", "BRS", "INF"):
         kind = printable(request.kind or "", 20)
         raise Refusal(
@@ -48,6 +50,10 @@ def with_curve_warnings(request: Document, answer: Document, units: CurveUnits) 
         return answer
     problems = check_curves(request.put(*answer.records), units)
     return answer.add(*(XStatus("B", CURVES_DISAGREE, problem.message) for problem in problems))
+
+
+def with_doubts(request: Document, answer: Document) -> Document:
+    return answer.add(*(XStatus("B", DOUBTFUL, text) for text in doubts(request)))
 
 
 def encoded(answer: Document, request: Document, encoding: str) -> bytes:

@@ -19,7 +19,8 @@ from fbc.oma.exchange.fetching import Fetcher, NoSurface, read_ldi
 from fbc.oma.exchange.initialization import Needs
 from fbc.oma.exchange.settings import DesignSystem, ExchangeSettings
 from fbc.oma.exchange.status import Refusal, refused, verdict_of
-from fbc.oma.files import Document, Status, compose, read
+from fbc.oma.files import Document, Status, compose
+from fbc.oma.files.trust import refuse_if_damaged
 from fbc.runtime.inbox import Arrival, Inbox
 from fbc.runtime.mailbox import Timer
 from fbc.runtime.station import Station
@@ -237,7 +238,8 @@ class Client:
             if entry := self._answers.stat(name):
                 self._answers.remove(name, only_if=data)
                 self._inbox.release(entry.name)
-        request, answer = self._request(errand), read(data, encoding=self._settings.encoding)
+        request, answer = self._request(errand), self._settings.read(data)
+        _check_whole(answer)
         _check_belongs(request, answer)
         files: dict[str, bytes] = {}
         if verdict_of(answer).status == Status.OK:
@@ -254,7 +256,7 @@ class Client:
 
     def _request(self, errand: _Errand) -> Document:
         data = errand.note.request.encode("latin-1") if errand.note else b""
-        return read(data, encoding=self._settings.encoding)
+        return self._settings.read(data)
 
     def _expire(self, errand: _Errand) -> None:
         self._step(errand, lambda: self._give_up(errand))
@@ -327,10 +329,17 @@ class Client:
             self._journal.delete(*old)
 
 
-def _check_belongs(request: Document, answer: Document) -> None:
-    """A refusal may lack JOB, as for a request that could not be read."""
+def _check_whole(answer: Document) -> None:
     if not answer.records:
         raise Refusal(Status.HOST_ERROR, "the answer holds no records")
+    try:
+        refuse_if_damaged(answer)
+    except InputError as error:
+        raise Refusal(Status.HOST_ERROR, f"the answer is damaged: {error.message}") from error
+
+
+def _check_belongs(request: Document, answer: Document) -> None:
+    """A refusal may lack JOB, as for a request that could not be read."""
     succeeded = verdict_of(answer).status == Status.OK
     if answer.job != request.job and (answer.job or succeeded):
         theirs, ours = (printable(each.job or "?", 40) for each in (answer, request))

@@ -38,9 +38,12 @@ def read_ldi(shares: Sequence[Share], settings: ExchangeSettings) -> Needs | Non
         if names:
             try:
                 data = share.read(names[0], settings.max_file_size)
-                ldi = read(data, file=share.where(names[0]), encoding=settings.encoding)
+                ldi = settings.read(data, share.where(names[0]))
                 if not ldi.records:
                     raise InputError("it holds no records", file=ldi.file)
+                if "DEF" in ldi and ldi.records[-1].key in ("DEF", "D"):
+                    cause = "its label list has no end, so it may be cut short"
+                    raise InputError(cause, file=ldi.file, mend="End the list with ENDDEF.")
                 return Needs.read(ldi)
             except InputError as error:
                 raise BadLdi(str(error)) from error

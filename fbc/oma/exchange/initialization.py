@@ -21,6 +21,7 @@ from fbc.oma.files import (
 )
 from fbc.oma.files.initialization import wanted_labels
 from fbc.oma.files.radial import Radial
+from fbc.oma.files.sizing import trace_for
 
 CONTROL = ("DO", "DOSDF", "DOSDL", "DOPRE", "SDFMODE", "PRI", "TOKEN", "BILLOK", "XSTATUS")
 """They steer the exchange, so they go with a request whatever the label list says."""
@@ -49,16 +50,22 @@ class Needs:
     traces: tuple[Offer, ...] = ()
     """Best first. With none, a trace goes as it is if `labels` has TRCFMT."""
     sags: tuple[Offer, ...] = ()
+    selects_blanks: bool = False
+    """CANDO=BRS (Table A.2)."""
 
     @classmethod
     def read(cls, ldi: Document) -> "Needs":
-        return cls(wanted_labels(ldi) or preset("LDS"), offers(ldi), offers(ldi, "ZFMT"))
+        can_do = [text.upper() for record in ldi.all("CANDO") for text in record.fields]
+        return cls(wanted_labels(ldi) or preset("LDS"), offers(ldi), offers(ldi, "ZFMT"), "BRS" in can_do)
 
     @classmethod
     def union(cls, several: Sequence["Needs"]) -> "Needs":
         """A trace is then asked for in all its detail, since each engine may want it differently."""
         labels = [label for needs in several for label in needs.labels]
-        return cls((*labels, *("TRCFMT" for needs in several if needs.traces)))
+        return cls(
+            (*labels, *("TRCFMT" for needs in several if needs.traces)),
+            selects_blanks=all(needs.selects_blanks for needs in several),
+        )
 
     def as_ldi(self) -> Document:
         # 5.9.2.1.1: a trace is sent where a format is offered.
@@ -67,7 +74,10 @@ class Needs:
         ]
         formats = [*(offer.record() for offer in traces), *(offer.record("ZFMT") for offer in self.sags)]
         listed = LabelList("FBC", tuple(dict.fromkeys(_except((*self.labels, *CONTROL), ("TRCFMT",)))))
-        return Document.of("LDI", None, [Record("DEV", "LDS"), Record("VEN", "FBC"), *formats, listed])
+        can_do = [Record("CANDO", "BRS")] if self.selects_blanks else []
+        return Document.of(
+            "LDI", None, [Record("DEV", "LDS"), Record("VEN", "FBC"), *can_do, *formats, listed]
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,7 +135,7 @@ def _traces(job: Document, needs: Needs, *, keep_sag: bool) -> list[Trace]:
         cause = "TRCFMT: the LDI offers no trace in format 1, the only one for files"
         raise Refusal(Status.UNSUPPORTED_TRACE, cause)
     traces = []
-    for trace in filter(None, (job.trace(eye) for eye in SIDES if offer.side in (eye, "B"))):
+    for trace in filter(None, (trace_for(job, eye) for eye in SIDES if offer.side in (eye, "B"))):
         sag = trace.sag if keep_sag else None
         if trace.sag and sag_offer:
             sag = _in_form(trace.sag, sag_offer)

@@ -17,8 +17,8 @@ from fbc.oma.exchange.initialization import Wishes, cut_answer
 from fbc.oma.exchange.intake import Intake
 from fbc.oma.exchange.settings import DEFAULT_ENGINE, LdsSettings
 from fbc.oma.exchange.status import Refusal, details, envelope, refused, verdict_of
-from fbc.oma.exchange.surfaces import Surfaces
-from fbc.oma.files import Document, Status, compose, read
+from fbc.oma.exchange.surfaces import Look, Surfaces
+from fbc.oma.files import Document, Status, compose
 from fbc.oma.files.status import status_meaning
 from fbc.runtime.station import Finding, Station
 from fbc.shares.pathmap import Place
@@ -39,6 +39,8 @@ class _Job:
     request: Document = field(default_factory=Document)
     oversized: bool = False
     engine: str = ""
+    earlier: dict[Place, Look] = field(default_factory=dict)
+    """Surfaces that were there before the engine began."""
     answer: Document | None = None
     results: dict[Place, bytes] = field(default_factory=dict)
     """In the order of delivery: the answer is last."""
@@ -100,7 +102,7 @@ class Lds(Station[LdsSettings]):
     def _take_up(self, job: _Job) -> None:
         try:
             job.data = self._claims.read(job.claim, self.settings.max_file_size)
-            job.request = read(job.data, encoding=self.settings.encoding, limit=self.settings.max_file_size)
+            job.request = self.settings.read(job.data)
             answering.check_request(job.request)
             if job.request.kind != "INF":
                 job.engine = routing.route(self.settings.route, job.request)
@@ -113,6 +115,8 @@ class Lds(Station[LdsSettings]):
         if job.claim.answered or not job.engine:
             self._calculated(job, Result(Document()))
         else:
+            if self._engines.settings[job.engine].engine.lower() not in ("builtin", "relay"):
+                job.earlier = self._surfaces.present(job.claim.stem, job.request)
             self._engines.start(job.engine, self._for_engine(job), functools.partial(self._calculated, job))
 
     def _for_engine(self, job: _Job) -> Request:
@@ -178,12 +182,14 @@ class Lds(Station[LdsSettings]):
         answer = envelope(request, result.answer)
         designed = verdict_of(answer).status == Status.OK
         if designed:
+            answer = answering.with_doubts(request, answer)
             engine = self._engines.settings[job.engine]
             if engine.engine.lower() != "builtin":  # It compares the curves by itself.
                 answer = answering.with_curve_warnings(request, answer, engine.curve_units)
             if engine.fbc_bills:
                 answer = answer.without("TOKEN", "CLICKS").add(*self._ledger.quote(job.claim.id, request))
         answer, results = self._surfaces.place(job.claim.stem, request, answer, result.files, wishes.devices)
+        self._surfaces.expect(answer, results, job.earlier)
         sent = cut_answer(answer, wishes) if designed and request.kind != "BRS" else answer
         return answer, results, answering.encoded(sent, request, self.settings.encoding)
 
@@ -196,7 +202,7 @@ class Lds(Station[LdsSettings]):
             with contextlib.suppress(Missing):
                 place = staged(places[-1], claim, claim.answered_by)
                 data = place.share.read(place.path, self.settings.max_file_size)
-                job.answer = read(data, encoding=self.settings.encoding)
+                job.answer = self.settings.read(data)
         self._step(job, self._deliver)
 
     def _deliver(self, job: _Job) -> None:
@@ -245,9 +251,9 @@ class Lds(Station[LdsSettings]):
         self.retry("LDI", publish)
 
     def _read_lmi(self) -> Wishes:
-        limit, encoding = self.settings.max_file_size, self.settings.encoding
+        limit = self.settings.max_file_size
         lmis = [
-            read(share.read(entry.name, limit), file=share.where(entry.name), encoding=encoding)
+            self.settings.read(share.read(entry.name, limit), share.where(entry.name))
             for share in dict.fromkeys((self._requests, self._answers))
             for entry in share.list("", "*.LMI")
             if not entry.is_folder

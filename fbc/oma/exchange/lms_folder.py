@@ -9,7 +9,8 @@ from fbc.oma.exchange import results
 from fbc.oma.exchange.claims import new_id
 from fbc.oma.exchange.orders import Orders, Outcome, notices_in
 from fbc.oma.exchange.settings import LmsSettings
-from fbc.oma.files import Document, Record, XStatus, read, write
+from fbc.oma.files import Document, Record, XStatus, write
+from fbc.oma.files.trust import refuse_if_damaged
 from fbc.oma.jobs import JobFolder
 from fbc.runtime.inbox import Arrival, Inbox
 from fbc.runtime.station import Station
@@ -87,7 +88,7 @@ class JobsInPlace:
         try:
             if arrival.refusal:
                 raise arrival.refusal
-            job = read(arrival.data, file=self._jobs.share.where(name), encoding=self._settings.encoding)
+            job = self._settings.read(arrival.data, self._jobs.share.where(name))
             if _has_stale_design(job):
                 # At once, since a generator could ask for the old surface while the job waits its turn.
                 self._jobs.update_file(
@@ -118,6 +119,7 @@ class JobsInPlace:
     def _begin(self, name: str) -> None:
         job = self._jobs.read_file(name)
         if job and _needs_design(job):
+            refuse_if_damaged(job)
             text = write(job).decode("latin-1")
             order = {"name": name, "id": new_id(self._station.clock.time()), "job": text}
             self._station.journal.put(_ORDER + name.casefold(), order)
@@ -132,7 +134,7 @@ class JobsInPlace:
 
     def _place(self, order: dict[str, str]) -> None:
         name, id = order["name"], order["id"]
-        job = read(order["job"].encode("latin-1"), encoding=self._settings.encoding)
+        job = self._settings.read(order["job"].encode("latin-1"))
         self._working.add(name.casefold())
         self._orders.place(id, job, lambda outcome: self._step(name, lambda: self._merge(name, id, outcome)))
 

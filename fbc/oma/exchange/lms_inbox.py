@@ -10,7 +10,8 @@ from fbc.oma.exchange.orders import Orders, Outcome, notices_in
 from fbc.oma.exchange.results import saved
 from fbc.oma.exchange.settings import LmsSettings
 from fbc.oma.exchange.status import Verdict, refused, verdict_of
-from fbc.oma.files import Document, Status, read
+from fbc.oma.files import Document, Status
+from fbc.oma.files.trust import refuse_if_damaged
 from fbc.runtime.station import Station
 from fbc.shares.location import Location
 from fbc.shares.pathmap import Place
@@ -67,7 +68,8 @@ class JobInbox:
             if claim.answered:
                 self._step(claim, functools.partial(self._deliver, claim, self._claims.undelivered(claim)))
                 return
-            job = read(data, encoding=self._settings.encoding, limit=self._settings.max_file_size)
+            job = self._settings.read(data)
+            refuse_if_damaged(job)
             if job.kind == "INF":
                 self._orders.notify(claim.id, job, notices_in(job), lambda: self._notified(claim, data))
             else:
@@ -85,7 +87,7 @@ class JobInbox:
         self._step(claim, lambda: self._stage(claim, {self._done / claim.name: data}))
 
     def _ended(self, claim: Claim, data: bytes, outcome: Outcome) -> None:
-        job = read(data, encoding=self._settings.encoding, limit=self._settings.max_file_size)
+        job = self._settings.read(data)
         merged = saved(outcome.merged_into(job)) if job.job else data
         self._orders.report(claim.id, claim.name, outcome)
         if outcome.verdict.status == Status.OK:

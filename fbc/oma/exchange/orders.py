@@ -83,6 +83,7 @@ class Orders:
             answer = Document.of(None, None, blank).merged(reply.answer) if blank else reply.answer
             if verdict.status == Status.OK:
                 answer = answering.with_curve_warnings(job, answer, self._settings.curve_units)
+                answer = answering.with_doubts(job, answer)
             seconds = self._station.clock.monotonic() - began
             done(Outcome(job, reply.request, answer, verdict, reply.files, reply.withdrawn, seconds))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fbc.oma.exchange.status import Verdict, remarks, without_names
-from fbc.oma.files import SIDES, Document, Status, read
+from fbc.oma.files import SIDES, Document, Status, read, standard_labels
 from fbc.oma.files.datasets import key_of
 from fbc.runtime.context import Context
 from fbc.runtime.station import Station
@@ -40,10 +40,11 @@ def _shelf(context: Context, station: str) -> _Shelf:
 def _anonymous(document: Document) -> Document:
     """Only the standard's own records that cannot hold a name."""
     labels = document.labels
+    standard = standard_labels()
     return document.with_contents(
         item
         for item in document.items
-        if (key := key_of(item)) in labels and key not in _FREE_TEXT and not labels.identifies_patient(key)
+        if (key := key_of(item)) in standard and key not in _FREE_TEXT and not labels.identifies_patient(key)
     )
 
 

@@ -3,33 +3,27 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from fbc.oma.files.reader import MAX_BYTES
 from fbc.oma.optics import CurveUnits
+from fbc.oma.settings import OmaSettings
 from fbc.runtime.settings import (
     LOWER,
     Folder,
-    FolderSettings,
     FolderUse,
     PositiveSeconds,
     Seconds,
-    Size,
     Spellings,
     Words,
+    nonempty_lines,
     other_section,
 )
 from fbc.shares.location import Location
-from fbc.text import lines
 
 DEFAULT_ENGINE = "default"
 """What a ROUTE calls the engine of the station's own section."""
-
-
-def _nonempty_lines(value: Any) -> Any:
-    return [line.strip() for line in lines(value) if line.strip()] if isinstance(value, str) else value
 
 
 def _balanced(command: str) -> str:
@@ -47,7 +41,7 @@ class DesignSystem:
     sdf: Location
 
 
-class ExchangeSettings(FolderSettings):
+class ExchangeSettings(OmaSettings):
     path_map: Spellings = Field(
         (),
         description=r"`\\server\share\folder => our folder`, one a line: how the other side spells a folder "
@@ -61,7 +55,6 @@ class ExchangeSettings(FolderSettings):
     ldi: str = Field(
         "", description="The name of the design system's LDI file, where its folders hold several."
     )
-    max_file_size: Size = Field(MAX_BYTES, description="The largest OMA file that is read.")
 
 
 class EngineSettings(ExchangeSettings):
@@ -149,7 +142,7 @@ class LdsSettings(EngineSettings):
     )
     retention: Seconds = Field(90 * 86400.0, description="How long the archive keeps a job. 0 is for ever.")
     route: Annotated[
-        tuple[Annotated[Route, PlainValidator(_route)], ...], BeforeValidator(_nonempty_lines)
+        tuple[Annotated[Route, PlainValidator(_route)], ...], BeforeValidator(nonempty_lines)
     ] = Field(
         (),
         description="`LNAM=PROG* => name`, one a line: requests whose record fits go to the engine of the "
@@ -179,7 +172,15 @@ class LdsSettings(EngineSettings):
     @property
     def engines(self) -> dict[str, EngineSettings]:
         """By name. A further engine has the station's settings where it has none, except the login."""
-        inherited = ("timeout", "curve_units", "matrix_step", "encoding", "max_file_size", "smb_timeout")
+        inherited = (
+            "timeout",
+            "curve_units",
+            "matrix_step",
+            "encoding",
+            "vendor_labels",
+            "max_file_size",
+            "smb_timeout",
+        )
         parts = {
             route.engine: part.model_copy(
                 update={key: getattr(self, key) for key in inherited if key not in part.model_fields_set}

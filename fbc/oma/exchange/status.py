@@ -9,7 +9,7 @@ from fbc.errors import FbcError, InputError
 from fbc.oma.files import Document, Record, RecordError, Status, XStatus, status_record
 from fbc.text import printable
 
-CURVES_DISAGREE, DEVICE_NOT_SERVED = 1103, 1201
+CURVES_DISAGREE, DEVICE_NOT_SERVED, DOUBTFUL = 1103, 1201, 1202
 """Warnings of ours, in the range that A.5 leaves to vendors."""
 
 
@@ -109,5 +109,12 @@ def without_names(text: str, documents: Iterable[Document]) -> str:
         for record in document.records:
             if document.labels.identifies_patient(record.label):
                 for word in re.findall(r"[^\W\d_]{2,}", record.value)[:20]:
-                    text = re.sub(rf"(?<![^\W_]){re.escape(word)}(?![^\W_])", "*", text, flags=re.IGNORECASE)
+                    text = re.sub(_pattern_of(word), "*", text, flags=re.IGNORECASE)
     return text
+
+
+def _pattern_of(word: str) -> str:
+    """A program may print the letters beyond ASCII in another code page, or as escapes."""
+    garbled = r"(?:[^\x00-\x7f]|\?|\\x[0-9a-f]{2}|\\u[0-9a-f]{4})++"
+    letters = garbled.join(re.split(r"[^\x00-\x7f]+", word))
+    return rf"(?:(?<![^\W_])|(?<=\\[rnt])){letters}(?![^\W_])"

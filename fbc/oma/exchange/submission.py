@@ -16,8 +16,9 @@ from fbc.oma.exchange import results
 from fbc.oma.exchange.orders import Orders, Outcome, notices_in
 from fbc.oma.exchange.settings import LdsSettings, LmsSettings
 from fbc.oma.exchange.status import Refusal, Verdict, refused, remarks, verdict_of
-from fbc.oma.files import Document, Notice, Status, XStatus, read
+from fbc.oma.files import Document, Notice, Status, XStatus
 from fbc.oma.files.status import status_meaning
+from fbc.oma.files.trust import refuse_if_damaged
 from fbc.oma.jobs import JobFolder
 from fbc.runtime.context import Context
 from fbc.runtime.station import Station
@@ -104,10 +105,11 @@ class Submitter(Station[LmsSettings]):
 
     def _read(self, path: Path) -> tuple[bytes, Document]:
         data = self.share(LocalFolder(path.parent)).read(path.name, self.settings.max_file_size)
-        return data, read(data, encoding=self.settings.encoding, limit=self.settings.max_file_size)
+        return data, self.settings.read(data)
 
     def _begin(self, path: Path) -> None:
         batch, (data, job) = self._batch, self._read(path)
+        refuse_if_damaged(job)
         key = hashlib.sha256(f"{path}\n{batch.notice}\n".encode(errors="replace") + data).hexdigest()[:16]
         if batch.notice or job.kind == "INF":
             notices = (

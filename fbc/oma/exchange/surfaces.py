@@ -19,7 +19,10 @@ _MACHINABLE = ("SDF", "STF", "HMF", "XYZ", "STA", "OPT")
 _DESIGN_FILES = (*_MACHINABLE, "SDL", "PMF", "WDF", "DDF")
 # Published beside the requests, such a file would be taken for part of the exchange.
 _NEVER = ("LDS", "BRS", "INF", "LMS", "BAS", "LDI", "LMI")
-_LONGEST_NAME = 220
+_LONGEST_NAME, _LONGEST_JOB = 220, 50
+
+Look = tuple[int, int]
+"""A file's size and stamp."""
 
 
 def _extension(name: str) -> str:
@@ -62,7 +65,7 @@ class Surfaces:
         answer = self._with_other_paths(answer, places)
         if not surfaced:
             return answer.without("LDPATH", "LDTYPE"), results
-        paths = [self._respelled(path, answer, places) for path in surface_paths(answer)]
+        paths = [self._respelled(path, places) for path in surface_paths(answer)]
         own = [place for place in results if _extension(place.path) == "SDF"]
         if own and not paths:
             if len(own) > 1:
@@ -114,20 +117,34 @@ class Surfaces:
                 answer = answer.set(label, spelling)
         return answer
 
-    def _respelled(self, path: SurfacePath, answer: Document, places: Mapping[str, Place]) -> SurfacePath:
-        spellings = [self._spelling(each, places) for each in path.paths]
-        for each, spelling in zip(path.paths, spellings, strict=True):
-            if spelling is None and each in file_paths(answer):
-                self._expect(each)
-        return replace(path, paths=tuple(new or old for new, old in zip(spellings, path.paths, strict=True)))
+    def _respelled(self, path: SurfacePath, places: Mapping[str, Place]) -> SurfacePath:
+        return replace(path, paths=tuple(self._spelling(each, places) or each for each in path.paths))
 
-    def _expect(self, path: str) -> None:
-        """An engine may have put its surface in place by itself. Where we can look, it must be there."""
-        with contextlib.suppress(Outside):
-            place = self.path_map.resolve(path, self.folder)
-            if not place.share.stat(place.path):
-                cause = f"the engine's LDPATH names {printable(path, 150)}, and it left no such file"
-                raise Refusal(Status.HOST_ERROR, cause)
+    def present(self, stem: str, request: Document) -> dict[Place, Look]:
+        """The surfaces that bear the request's name or its JOB."""
+        found = {}
+        for name in {stem, (request.job or stem)[:_LONGEST_JOB]}:
+            with contextlib.suppress(Outside):
+                place = self.path_map.resolve(f"{name}.SDF", self.folder)
+                if entry := place.share.stat(place.path):
+                    found[place] = entry.size, entry.stamp
+        return found
+
+    def expect(self, answer: Document, results: Mapping[Place, bytes], earlier: Mapping[Place, Look]) -> None:
+        """An engine may put its surface in place by itself. Where we can look, it must be there, and new."""
+        ours = {base_name(place.path).casefold() for place in results}
+        old = {str(place.location).casefold(): look for place, look in earlier.items()}
+        for path in (each for each in file_paths(answer) if base_name(each).casefold() not in ours):
+            with contextlib.suppress(Outside):
+                place = self.path_map.resolve(path, self.folder)
+                entry = place.share.stat(place.path)
+                if not entry or old.get(str(place.location).casefold()) == (entry.size, entry.stamp):
+                    fault = (
+                        "which is still that of an earlier request" if entry else "and it left no such file"
+                    )
+                    raise Refusal(
+                        Status.HOST_ERROR, f"the engine's LDPATH names {printable(path, 150)}, {fault}"
+                    )
 
     def _for_device(
         self, device: SurfaceFolder, kind: str, files: Sequence[Place], results: dict[Place, bytes]

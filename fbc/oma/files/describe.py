@@ -3,20 +3,23 @@
 import contextlib
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from fbc.description import Description, Table
+from fbc.errors import Problem
 from fbc.oma.files.checking import check
 from fbc.oma.files.datasets import ROW_LABELS, read_dataset
 from fbc.oma.files.document import Document
 from fbc.oma.files.interchange import to_json
-from fbc.oma.files.labels import standard_labels
+from fbc.oma.files.labels import LabelTable, standard_labels
 from fbc.oma.files.matrices import Deviations, Matrix
 from fbc.oma.files.radial import Crib, Radial, Trace
 from fbc.oma.files.reader import read
 from fbc.oma.files.records import Dataset, Record, RecordError
 from fbc.oma.files.status import status_meaning
+from fbc.oma.files.trust import refuse_if_damaged
 from fbc.text import DEFAULT_ENCODING, lines, marked_encoding, printable
 
 _LOOK_AT = 4096
@@ -49,8 +52,10 @@ def recognise(data: bytes) -> bool:
     )
 
 
-def describe(data: bytes, *, file: str = "", encoding: str = DEFAULT_ENCODING) -> Description:
-    document = read(data, file=file, encoding=encoding)
+def describe(
+    data: bytes, *, file: str = "", encoding: str = DEFAULT_ENCODING, labels: LabelTable | None = None
+) -> Description:
+    document = read(data, file=file, encoding=encoding, labels=labels)
     measured = list(_measured(document))
     title = " ".join(filter(None, ("OMA", document.kind, document.job and f"job {document.job}")))
     tables = [Table(title, ("line", "label", "fields", "unit", "meaning"), list(_record_rows(document)))]
@@ -59,7 +64,15 @@ def describe(data: bytes, *, file: str = "", encoding: str = DEFAULT_ENCODING) -
         rows = [[each.get(name) for name in used] for each in measured]
         tables.append(Table("Datasets", [name.replace("_", " ") for name in used], rows))
     content = {"type": document.kind, "job": document.job, **to_json(document), "datasets": measured}
-    return Description("oma", check(document), content, tables)
+    return Description("oma", [*check(document), *_damage(document)], content, tables)
+
+
+def _damage(document: Document) -> Iterator[Problem]:
+    try:
+        refuse_if_damaged(document)
+    except RecordError as error:
+        message = f"no lens is designed from this file: {error.message}"
+        yield replace(error.problem, severity="warning", message=message, tolerance="damaged")
 
 
 def _record_rows(document: Document) -> Iterator[tuple[object, ...]]:

@@ -1,7 +1,7 @@
 """An OMA file or the records of a packet. A document never changes: each edit gives a new one."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -53,6 +53,8 @@ class Document:
     mark: bytes = field(default=b"", compare=False, repr=False)
     ending: str = field(default="", compare=False, repr=False)
     labels: LabelTable = field(default_factory=standard_labels, compare=False, repr=False)
+    spellings: Mapping[str, bytes] = field(default_factory=dict, compare=False, repr=False)
+    """Lines as they were read, where their code page would write the same text with other bytes."""
 
     @classmethod
     def of(cls, kind: str | None, job: str | None = None, contents: Iterable[Content] = ()) -> "Document":

@@ -20,9 +20,10 @@ Chirality = Literal["no", "yes", "optional"]
 _ALIASES = {"GCROX": "GCROSX"}
 _FLAGS = ("plural", "patient", "session")
 _BOUNDS = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?)?\.\.(-?[0-9]+(?:\.[0-9]+)?)?")
+_NO_LABEL = re.compile(r"\s*#|label\ttype\b", re.IGNORECASE)  # A comment, or the heading.
 _COLUMNS = "label, type, chiral, flags, unit, allowed, meaning"
 # Vendors keep names in labels of their own, such as CLNAME or _PATIENT.
-_PERSONAL = re.compile(r"CLI|CLN|PAT(?!H)|NAME|WEARER|CUST|BIRTH|DOB|ADDR|PHONE|MAIL")
+_PERSONAL = re.compile(r"CLI|CLN|PAT(?!H)|NAME|WEARER|CUST|BIRTH|DOB|ADDR|PHONE|MAIL|SHIPTO")
 
 
 def label_key(label: str) -> str:
@@ -68,7 +69,7 @@ class LabelTable(Mapping[str, Label]):
         added = [
             _label(row, file, line)
             for line, row in enumerate(lines(text), 1)
-            if row.strip() and not row.lstrip().startswith("#")
+            if row.strip() and not _NO_LABEL.match(row)
         ]
         return LabelTable(self._labels | {label.name: label for label in added})
 
@@ -87,6 +88,9 @@ def standard_labels() -> LabelTable:
 def _label(row: str, file: str, line: int) -> Label:
     cells = ["" if cell.strip() == "-" else cell.strip() for cell in row.split("\t")]
     name, kind, chiral, flags, unit, allowed, meaning = [*cells, "", "", "", "", "", ""][:7]
+    mend = f"The columns, with tabs between them, are: {_COLUMNS}."
+    if not re.fullmatch(r"[^\s=;,]+", name):
+        raise InputError(f"'{printable(name, 40)}' cannot be a label", file=file, line=line, mend=mend)
     choices = [("type", kind, get_args(DataType)), ("chiral", chiral or "no", get_args(Chirality))]
     for column, value, options in choices + [("flags", flag, _FLAGS) for flag in flags.split()]:
         if value.lower() not in options:
@@ -94,7 +98,7 @@ def _label(row: str, file: str, line: int) -> Label:
                 f"the {column} column holds '{printable(value, 40)}', not one of {', '.join(options)}",
                 file=file,
                 line=line,
-                mend=f"The columns, with tabs between them, are: {_COLUMNS}.",
+                mend=mend,
             )
     bounds = _BOUNDS.fullmatch(allowed)
     plural, patient, session = (flag in flags.lower().split() for flag in _FLAGS)

@@ -19,6 +19,7 @@ MAX_FIELDS = 10_000
 MAX_LINES = 200_000
 """Each line costs far more memory than its bytes. The largest real datasets have a few thousand."""
 
+_UNSEEN = " \t\xa0\u200b\ufeff"  # Pasting and joining files leave these round a label.
 _OTHER_FORMAT = re.compile(rb'FMT[ \t]*=[ \t"]*0*(?:[2-9]|1[0-9])', re.IGNORECASE)
 _RADIAL_ROW = re.compile(rb"(?<=[\r\n])((?:[0-9]+!)?(?:R|A|ZA?|T|S[ADW]?)[ \t]*=[^\r\n]*)")
 _DECLARES_UTF8 = re.compile(rb'TXTENC[ \t]*=[ \t"]*UTF-?8[ \t"]*(?:[\r\n]|$)', re.IGNORECASE)
@@ -39,9 +40,16 @@ def read(
         raise InputError(f"it has more than {MAX_LINES:,} lines", file=file)
     decoded = _decoded(data, encoding, file)
     entries = tuple(_entries(decoded.text, file))
-    return Document(
-        entries, file, decoded.encoding, decoded.mark, decoded.ending, labels or standard_labels()
-    )
+    labels, spellings = labels or standard_labels(), _spellings(data, decoded.encoding)
+    return Document(entries, file, decoded.encoding, decoded.mark, decoded.ending, labels, spellings)
+
+
+def _spellings(data: bytes, encoding: str) -> dict[str, bytes]:
+    """Some code pages, such as cp932, have two codes for one character."""
+    if encoding.startswith("utf"):
+        return {}
+    texts = ((row.decode(encoding, "replace"), row) for row in data.splitlines() if not row.isascii())
+    return {text: row for text, row in texts if text.encode(encoding, "replace") != row}
 
 
 def _decoded(data: bytes, encoding: str, file: str) -> Decoded:
@@ -72,7 +80,7 @@ def _entries(text: str, file: str) -> Iterator[Entry]:
             yield Line(raw, line)
         else:
             lead = raw[: raw.index("=") + 1]
-            block, label = _block_and_label(lead[:-1].strip(" \t"))
+            block, label = _block_and_label(lead[:-1].strip(_UNSEEN) or lead[:-1].strip(" \t"))
             if token.type == "ROWS":
                 yield Rows(label.upper(), lead, raw, block, line)
             elif raw.count(";") >= MAX_FIELDS:

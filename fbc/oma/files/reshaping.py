@@ -6,14 +6,15 @@ from dataclasses import replace
 from fbc.oma.files.document import Document
 from fbc.oma.files.radial import Trace
 from fbc.oma.files.records import MISSING_RECORD, RecordError, Side
+from fbc.oma.files.sizing import trace_for
 
 
 def reshaped(document: Document, *, points: int | None = None, sides: Sequence[Side] = ()) -> Document:
-    """A side that was not traced is mirrored from the other. No other record changes."""
+    """A side that was not traced is mirrored from the other, and sized by CIRC. No other record changes."""
     if not document.traces:
         raise RecordError("TRCFMT", "it holds no trace", status=MISSING_RECORD, file=document.file)
     wanted = sides or dict.fromkeys(trace.side for trace in document.traces)
-    traces = [trace for side in wanted if (trace := document.trace(side))]
+    traces = [trace for side in wanted if (trace := trace_for(document, side))]
     with document.naming_file():
         return document.put(*(trace if points is None else _resampled(trace, points) for trace in traces))
 

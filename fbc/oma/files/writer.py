@@ -28,10 +28,14 @@ def write(document: Document) -> bytes:
     texts = [entry.text for entry in document.entries]
     ended = [text if text.endswith(("\r", "\n")) else text + EOL for text in texts[:-1]]
     text = "".join([*ended, *texts[-1:], document.ending])
+    known, encoding = document.spellings, document.encoding
+    parts = re.split(r"([\r\n]+)", text) if known else [text]
     try:
-        return document.mark + text.encode(document.encoding, "surrogateescape")
+        return document.mark + b"".join(
+            known.get(part) or part.encode(encoding, "surrogateescape") for part in parts
+        )
     except UnicodeEncodeError as error:
-        message = f"{text[error.start]!r} cannot be written in {document.encoding}"
+        message = f"{error.object[error.start]!r} cannot be written in {encoding}"
         raise RecordError("TXTENC", message, file=document.file) from None
 
 

@@ -28,6 +28,7 @@ from fbc.oma.files.labels import label_key
 from fbc.oma.files.merging import DIMENSIONS
 from fbc.oma.files.radial import Radial
 from fbc.oma.files.records import Item
+from fbc.oma.files.sizing import implied_csiz
 from fbc.oma.files.status import TraceRefusal
 from fbc.oma.files.versions import CURRENT
 from fbc.oma.host.terms import HEADERS, Terms
@@ -160,9 +161,7 @@ def _shapes(job: Document, offer: Offer) -> list[Trace]:
 
 def _implies_sizing(job: Document) -> bool:
     """One trace and two circumferences: the device sizes the lens whose trace it does not get (5.4.9.4)."""
-    if len(job.traces) != 1 or any(job.text(label, side) for label in ("BSIZ", "CSIZ") for side in SIDES):
-        return False
-    return any(len({job.number(label, side) for side in SIDES} - {None}) > 1 for label in ("CIRC", "CIRC3D"))
+    return any(implied_csiz(job, side) for side in SIDES)
 
 
 def _dimensioned(job: Document, offer: Offer | None) -> Document:

@@ -58,7 +58,7 @@ class LabFolders:
             data = place.share.read(place.path, settings.max_file_size)
         except Missing as error:
             raise InputError(f"LDPATH: {error}") from None
-        return read(data, file=str(place), encoding=settings.encoding, limit=settings.max_file_size)
+        return settings.read(data, str(place))
 
     def delete_surface(self, path: str, job: str) -> None:
         """Any device can set LDPATH, so the file itself must show that it is this job's surface."""

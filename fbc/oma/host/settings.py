@@ -8,9 +8,9 @@ from pydantic import AfterValidator, Field, PlainValidator
 
 from fbc.links import Address, Line, Peers, check_port
 from fbc.oma.files.packets import DEFAULT_LIMIT
-from fbc.oma.files.reader import MAX_BYTES
 from fbc.oma.host.channel import STANDARD_TIMEOUTS, Timeouts
-from fbc.runtime.settings import Folder, FolderSettings, FolderUse, Lines, Size, Spellings
+from fbc.oma.settings import OmaSettings
+from fbc.runtime.settings import Folder, FolderUse, Lines, Size, Spellings
 
 REMOTE_PORT = 33512  # 7.8.2.5.3
 
@@ -33,7 +33,7 @@ def _parsed(kind: Any) -> PlainValidator:
 _Address = Annotated[Address, _parsed(Address)]
 
 
-class DeviceHostSettings(FolderSettings):
+class DeviceHostSettings(OmaSettings):
     job_path: Folder = Field(description="The folder of jobs, one FIL file each.")
     listen: _Address | None = Field(
         None,
@@ -60,7 +60,6 @@ class DeviceHostSettings(FolderSettings):
         64, ge=1, description="The most devices at once through LISTEN, and again through AUTOCONNECT."
     )
     max_packet: Size = Field(DEFAULT_LIMIT, description="The largest packet that a device may send.")
-    max_file_size: Size = Field(MAX_BYTES, description="The largest job, blank or surface file.")
     timeouts: Annotated[Timeouts, PlainValidator(_timeouts)] = Field(
         STANDARD_TIMEOUTS,
         description="Seconds to wait for a confirmation, for a packet, and between characters. Other values "

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fbc.oma.files import RecordError, Status
+from fbc.oma.files.sizing import trace_for
 from fbc.oma.optics.holes import HOLE_LABELS, read_holes
 from fbc.oma.optics.order import Shape
 from fbc.oma.optics.outline import Point, boxed, ellipse_radii, grown, lengths, moved, polar, traced
@@ -14,7 +15,7 @@ from fbc.oma.optics.remarks import Code
 from fbc.oma.optics.side import Side
 from fbc.oma.optics.torus import Floats
 
-FRAME_LABELS = ("TRCFMT", *HOLE_LABELS)
+FRAME_LABELS = ("TRCFMT", "CIRC", "CIRC3D", *HOLE_LABELS)
 
 _FEWEST_RADII = 8
 _NOMINAL = 1.0  # Boxes and effective diameters are often given in whole millimetres.
@@ -42,7 +43,10 @@ def read_frame(side: Side) -> Frame | None:
     """None for an uncut lens, and after a fault."""
     shape = _traced_shape(side) or _boxed_shape(side)
     # 5.4.9: the edger cuts the shape larger by these.
-    growth = (side.number("BSIZ") or 0) / 2 or (side.number("CSIZ") or 0) / (2 * math.pi)
+    box, circumference = side.number("BSIZ") or 0, side.number("CSIZ") or 0
+    if box and circumference:
+        side.remarks.add(Code.OUT_OF_RANGE, "CSIZ", "BSIZ and CSIZ are both given. Keep one of them")
+    growth = box / 2 + circumference / math.tau
     holes = read_holes(side, shape.outline if shape else None, growth)
     if shape is None:
         return None
@@ -54,7 +58,7 @@ def read_frame(side: Side) -> Frame | None:
 
 def _traced_shape(side: Side) -> Shape | None:
     try:
-        trace = side.request.trace(side.eye)
+        trace = trace_for(side.request, side.eye)
     except RecordError as error:
         if error.status == Status.UNSUPPORTED_TRACE and side.number("HBOX") and side.number("VBOX"):
             side.remarks.add(Code.ASSUMED, error.label, f"{error.message}. HBOX and VBOX were used")

@@ -1,5 +1,6 @@
 """From one eye's records to an order."""
 
+from fbc.oma.files.records import to_number
 from fbc.oma.optics import scope
 from fbc.oma.optics.curves import Scale, compare_generator_curves, read_back, read_front
 from fbc.oma.optics.frame import Frame, read_frame
@@ -24,6 +25,10 @@ def read_rx(side: Side) -> Rx:
         if not side.text(amount) and side.number(direction):
             side.remarks.add(
                 Code.ASSUMED, amount, f"{direction} is given without {amount}, which is taken as 0"
+            )
+        elif not side.text(amount) and to_number(side.request.text(amount) or ""):
+            side.remarks.add(
+                Code.ASSUMED, amount, f"{amount} is given for the other eye only, and taken as 0"
             )
     axis = adjusted("AX", needed=True) if cylinder else 0
     # An adjustment may be all the prism there is, and so carry its direction.

@@ -52,8 +52,8 @@ def _powers(lens: Lens) -> Values:
         "LDPRVM": figure(rx.prism),
         "LDPRVA": _angle(rx.base, 360),
         # The prism is in the matrix. A blocker or generator that added it would double it.
-        **dict.fromkeys(("GPRVM", "KPRVM", "RPRVM"), "0.00"),
-        **dict.fromkeys(("GPRVA", "KPRVA", "RPRVA"), "0.0"),
+        **dict.fromkeys(("GPRVM", "KPRVM", "RPRVM", "CPRVM"), "0.00"),
+        **dict.fromkeys(("GPRVA", "KPRVA", "RPRVA", "CPRVA"), "0.0"),
     }
 
 
@@ -69,6 +69,8 @@ def _curves(lens: Lens, scale: Scale) -> Values:
         "GBASEX": figure(-base, 3),
         "GCROSX": figure(-cross, 3),
         "GAX": _angle(back.axis, 180),
+        "LAPBAS": figure(base),
+        "LAPCRS": figure(cross),
         "LAPBASX": figure(base, 3),
         "LAPCRSX": figure(cross, 3),
         "LAPAX": _angle(back.axis, 180),

@@ -145,7 +145,7 @@ def test_an_older_peer_gets_its_labels_and_quotes():
     source = job("LTYPE=BI FT FF;?", "DRILLE=B;C;-17;10;1.5", "LNAM=A;?")
     assert compose(for_version(source, (3, 2)), version=(3, 2)) == saved(
         *("REQ=FIL", 'JOB="1"', "LTYPE=BI FT FF;?", 'LNAM="A";"?"', "LTYP=BI,FT;?"),
-        *("DRILL=R;-17.00;10.00;1.50", "DRILL=L;17.00;10.00;1.50"),
+        "DRILL=B;-17.00;10.00;1.50",
     )
 
 

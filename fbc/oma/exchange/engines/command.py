@@ -13,7 +13,7 @@ from fbc.oma.exchange import process
 from fbc.oma.exchange.claims import stem_of
 from fbc.oma.exchange.engines.base import Engine, Request, Result
 from fbc.oma.exchange.status import Refusal, verdict_of
-from fbc.oma.files import Status, read
+from fbc.oma.files import Status
 from fbc.runtime.station import Finding
 from fbc.text import lines, printable
 
@@ -115,11 +115,11 @@ class Command(Engine):
         if not answers:
             return None
         try:
-            answer = read(
-                answers[0].read_bytes(), file=answers[0].name, encoding=self.settings.encoding, limit=limit
-            )
+            answer = self.settings.read(answers[0].read_bytes(), answers[0].name)
         except InputError as error:
             raise Refusal(Status.HOST_ERROR, f"the program's answer cannot be read: {error}") from error
-        if not answer.records:
-            raise Refusal(Status.HOST_ERROR, f"the program's {answers[0].name} holds no records")
+        if not any(record.key in answer.labels for record in answer.records):
+            raise Refusal(
+                Status.HOST_ERROR, f"the program's {answers[0].name} holds no records of the standard"
+            )
         return Result(answer, {path.name: path.read_bytes() for path in paths if path not in answers})

@@ -95,7 +95,10 @@ class Engines:
 
     def needs(self) -> Needs:
         """For our own LDI."""
-        each = [e.needs() if isinstance(e, Relay) else Needs(e.labels) for e in self._engines.values()]
+        each = [
+            e.needs() if isinstance(e, Relay) else Needs(e.labels, selects_blanks=isinstance(e, Builtin))
+            for e in self._engines.values()
+        ]
         needs = each[0] if len(each) == 1 else Needs.union(each)
         more = [label.upper() for settings in self.settings.values() for label in settings.labels]
         more += [route.label for route in self._station.settings.route]
