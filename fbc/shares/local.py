@@ -181,7 +181,7 @@ class LocalShare(Share):
             try:
                 status = os.lstat(real)
             except (FileNotFoundError, NotADirectoryError):
-                other = os.name != "nt" and os.path.isdir(folder) and spelled(folder, part, fresh=fresh)
+                other = os.name != "nt" and spelled(folder, part, fresh=fresh)
                 if not other:
                     continue
                 real = os.path.join(folder, other)

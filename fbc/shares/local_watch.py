@@ -164,6 +164,8 @@ def spelled(folder: str, name: str, *, fresh: bool) -> str | None:
             return known
         if not fresh:
             return None
+    if not os.path.isdir(folder):
+        return None
     if feed is None:
         wanted = name.lower()
         return next((entry for entry in os.listdir(folder) if entry.lower() == wanted), None)
