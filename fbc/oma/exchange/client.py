@@ -19,7 +19,7 @@ from fbc.oma.exchange.fetching import Fetcher, NoSurface, read_ldi
 from fbc.oma.exchange.initialization import Needs
 from fbc.oma.exchange.settings import DesignSystem, ExchangeSettings
 from fbc.oma.exchange.status import Refusal, refused, verdict_of
-from fbc.oma.files import Document, Status, compose
+from fbc.oma.files import Document, Status, compose, preset
 from fbc.oma.files.trust import refuse_if_damaged
 from fbc.runtime.inbox import Arrival, Inbox
 from fbc.runtime.mailbox import Timer
@@ -98,8 +98,17 @@ class Client:
         station.every(86400, self._forget_soon)
 
     def needs(self) -> Needs | None:
-        """What the LDI asks for; None if there is no LDI."""
-        return read_ldi([self._answers, self._requests], self._settings)
+        """What the LDI asks for; None if there never was an LDI.
+
+        One that is gone may have gone with its folder. Without its labels, the lens could be another.
+        """
+        needs = read_ldi([self._answers, self._requests], self._settings)
+        remembered = self._journal.get("labels")
+        if needs is None:
+            return Needs(tuple(dict.fromkeys((*preset("LDS"), *remembered)))) if remembered else None
+        if list(needs.labels) != remembered:
+            self._journal.put("labels", needs.labels)
+        return needs
 
     def compose(self, request: Document) -> bytes:
         return compose(request, encoding=self._settings.encoding)

@@ -103,6 +103,16 @@ def test_the_request_is_cut_to_the_ldi_with_the_trace_as_asked(rig, vendor, offe
     ]
 
 
+def test_an_ldi_that_has_gone_still_counts_beside_table_a19(rig, vendor):
+    (rig.folder / "lms/v.ldi").write_text("REQ=LDI\nD=SPH;_COATING\n")
+    through_inbox(rig.start(LAB), vendor, job())
+    (rig.folder / "lms/v.ldi").unlink()
+    rig.kill()
+    through_inbox(rig.start(), vendor, job("2", _COATING="AR", CLIENT="Okonkwo"))
+    sent = records(vendor.requests[1])
+    assert (sent["_COATING"], sent["CYL"], "CLIENT" in sent) == ("AR", "-0.50;0", False)
+
+
 def test_nothing_is_sent_while_it_is_unclear_which_ldi_counts(rig, vendor):
     for name in "ab":
         (rig.folder / f"lms/{name}.LDI").write_text("REQ=LDI\nD=SPH\n")
