@@ -43,6 +43,7 @@ class Responder(Station[ResponderSettings]):
         self.post(self.turn)
         self.sessions.start(jobs_whole=whole)
         self.pending.append(lambda: not self.health.faults and (bool(self.sessions.open) or self.jobs.busy()))
+        self.pending.append(lambda: self.link.driver.durable and self.link.due(observed=False) == 0)
 
     def stop(self) -> None:
         self.turn()

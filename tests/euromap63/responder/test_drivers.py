@@ -141,6 +141,18 @@ def test_a_snapshot_in_writing_is_not_overtaken_and_a_wrong_one_is_set_aside(rig
     assert caplog.text.count("gives Unknown, which is no token") == 1
 
 
+def test_a_backlog_is_stored_in_batches(rig, software):
+    host = press(rig, software.SETTINGS + "RESUME=yes")
+    host.report(f"{ALWAYS} CYCLIC", "ActCntCyc")
+    rig.kill()
+    software.shots(*range(450))
+    rig.faults.log.clear()
+    rig.start().advance(5)
+    assert host.column() == list(range(450))
+    steps = "".join(each[0] for each in rig.faults.log if each.startswith(("rename", "append", "commit")))
+    assert max(map(len, steps.replace("a", "c").split("c"))) == 100
+
+
 def test_an_odd_value_does_not_cost_its_shot(rig, software, caplog):
     host = press(rig, software.SETTINGS)
     host.report(f"{ALWAYS} CYCLIC", "ActCntCyc, ActTimCyc, ActTmpOil, ActTmpCab")

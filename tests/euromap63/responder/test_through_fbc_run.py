@@ -168,3 +168,12 @@ def test_once_answers_what_waits_and_ends(tmp_path):
     host.send('SET SetCntMld 8; REPORT r "r.dat" START IMMEDIATE STOP NEVER PARAMETERS SetCntMld;')
     assert fbc("run", tmp_path / "MACHINE.INI", "--role", "responder", "--once").returncode == 0
     assert (host.answer(), host.log(), host.rows()) == (PROCESSED, ["ok", "ok"], [["8"]])
+
+
+def test_once_takes_in_a_whole_backlog_of_snapshots(tmp_path):
+    software = Software(tmp_path)
+    software.shots(*range(1200))
+    (tmp_path / "press").mkdir()
+    (tmp_path / "fbc.ini").write_text(f"[PRESS]\nROLE=responder\nSESSIONPATH=press\n{software.SETTINGS}")
+    assert fbc("run", tmp_path / "fbc.ini", "--once").returncode == 0
+    assert list(software.values.iterdir()) == []

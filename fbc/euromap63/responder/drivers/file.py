@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,7 +27,7 @@ from fbc.euromap63.responder.driver import (
 from fbc.shares.share import Missing, Outside, Share, TooLarge, temporary
 from fbc.text import EOL
 
-_FILES_PER_POLL = 1000
+_FILES_PER_POLL = 100
 _PAUSE = 0.1
 _TAKEN = re.compile(r"([0-9]{16})\.taken")
 
@@ -57,25 +58,29 @@ class FileDriver(Driver):
         self._spent: set[str] = set()
         self._last_sign = context.monotonic()
         self._unfinished: tuple[str, bytes, float] | None = None
+        self._listed: deque[str] = deque()
         self._more = False
         self._mistyped: set[str] = set()
         context.watch(self._values, "*.json")
 
     def poll(self) -> Iterator[News]:
-        names = [entry.name for entry in self._values.list() if not entry.is_folder]
-        for name in filter(_TAKEN.fullmatch, names):
-            yield from self._hear(name)
-        waiting = sorted((name for name in names if name.lower().endswith(".json")), key=_in_order)
-        self._more, taken = False, 0
-        for name in waiting:
-            if taken == _FILES_PER_POLL or not self._is_finished(name):
-                self._more = True
+        """A backlog goes in batches from one listing, so rows are stored and hosts answered meanwhile."""
+        # Set aside until the end: after a failure, only a new listing shows what was claimed.
+        earlier, self._listed = self._listed, deque()
+        self._more, names = bool(earlier), earlier or self._list()
+        for _ in range(min(len(names), _FILES_PER_POLL)):
+            name = names.popleft()
+            if _TAKEN.fullmatch(name):
+                yield from self._hear(name)
+            elif self._is_finished(name):
+                claimed = f"{self._heard + 1:016}.taken"
+                with contextlib.suppress(Missing, Outside):
+                    self._values.rename(name, claimed)
+                    yield from self._hear(claimed, name)
+            else:
+                self._more, names = True, deque()
                 break
-            claimed = f"{self._heard + 1:016}.taken"
-            with contextlib.suppress(Missing, Outside):
-                self._values.rename(name, claimed)
-                taken += 1
-                yield from self._hear(claimed, name)
+        self._more, self._listed = self._more or bool(names), names
         yield from self._presence()
 
     def due(self, observed: bool) -> float | None:
@@ -114,6 +119,11 @@ class FileDriver(Driver):
         if self._orders is None:
             raise Denied("the station has no ORDERSPATH")
         return self._orders
+
+    def _list(self) -> deque[str]:
+        names = [entry.name for entry in self._values.list() if not entry.is_folder]
+        waiting = sorted((name for name in names if name.lower().endswith(".json")), key=_in_order)
+        return deque([*filter(_TAKEN.fullmatch, names), *waiting])
 
     def _is_finished(self, name: str) -> bool:
         """A later snapshot never overtakes one that is still being written."""
