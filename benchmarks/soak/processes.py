@@ -24,28 +24,47 @@ runpy.run_path({calculate!r})
 
 
 def kills(site):
-    """200 SIGKILLs at random moments, one in five during the start; both processes design at each folder"""
+    """200 SIGKILLs: during the start, the recovery and the work; both processes design at each folder"""
     site.local(), site.smb()
     site.start(second_lds=True)
-    chance, killed, due = random.Random(63), 0, {}
+    chance, killed = random.Random(63), 0
     before = [site.progress(cell) for cell in site.cells]
+    lives = {process: _life(site, process, chance) for process in site.processes}
     while killed < KILLS:
         site.step()
         for process in site.processes:
-            if process.running and process not in due:
-                due[process] = time.monotonic() + chance.uniform(0, 1.2)
-            if killed < KILLS and process in due and time.monotonic() >= due[process]:
+            if killed < KILLS and not next(lives[process], False):
                 process.kill()
                 process.start()
                 killed += 1
-                del due[process]
-                if chance.random() < 0.2:
-                    due[process] = time.monotonic() + chance.uniform(0.3, 1.2)
+                lives[process] = _life(site, process, chance)
     for cell, earlier in zip(site.cells, before, strict=True):
         done = [now - then for now, then in zip(site.progress(cell), earlier, strict=True)]
         check(min(done) >= KILLS / 10, f"too little was done at {cell.name} between the kills: {done}")
     site.healed()
     return f"{killed} kills"
+
+
+def _life(site, process, chance):
+    """Yields for as long as the process is to live. It goes by progress, since computers differ in speed."""
+    cell, phase = chance.choice(site.cells), chance.choice(["start", "recovery", "work", "work", "work"])
+    began = time.monotonic()
+
+    def progress():
+        return cell.host.done if process is site.machines else site.progress(cell)[0]
+
+    def waiting():
+        check(time.monotonic() < began + 120, f"{process.name} does no work at {cell.name} after a kill")
+        return True
+
+    while phase != "start" and not process.running:
+        yield waiting()
+    done = progress()
+    while phase == "work" and progress() == done:
+        yield waiting()
+    end = time.monotonic() + chance.uniform(0, 0.5 if phase == "work" else 1)
+    while time.monotonic() < end:
+        yield True
 
 
 def engine(site):
