@@ -43,7 +43,7 @@ class Cell:
         own = {
             "responder": f"SESSIONPATH={root}/press\nDRIVER=file\nVALUESPATH={self.machine.values}\n"
             f"ORDERSPATH={self.machine.orders}\nWRITABLE=yes\nRESUME=yes\n",
-            "collector": f"SESSIONPATH={root}/press\nPARAMETERS=COUNT, ActCntCyc, ActTimCyc\n"
+            "collector": f"SESSIONPATH={root}/press\nPARAMETERS=DATE, TIME, COUNT, ActCntCyc, ActTimCyc\n"
             "JOBNAME=fbc\nROTATESIZE=512\n",
             "lds": f"{lab}MATRIXSTEP=2\n",
             "lms": f"{lab}INBOXPATH={root}/inbox\nTIMEOUT=5 min\n",
@@ -260,7 +260,7 @@ class Site:
         return [path for cell in self.cells for path in cell.leftovers()]
 
     def _audit_rows(self, cell):
-        rows = [tuple(json.loads(data)) for data in self.stored(cell)]
+        rows = [tuple(json.loads(data)[2:]) for data in self.stored(cell)]
         shots = [(n, n, cycle_time(n)) for n in range(1, cell.machine.shots + 1) if n not in cell.lost]
         check(rows == shots, f"rows of {cell.name}: {_differences(rows, shots)}")
         aside, gaps = self.stored(cell, "set-aside"), self.stored(cell, "gap")

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from fbc.euromap63.collector.counts import Counts
-from fbc.euromap63.collector.parsers import stored_rows
+from fbc.euromap63.collector.parsers import Latest, stored_rows
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.collector.tail import Batch, Look, Parser, Position, Tail, digest
 from fbc.euromap63.collector.waiting import Now
@@ -50,12 +50,20 @@ class Harvest:
 
 class Feed:
     def __init__(
-        self, share: Share, settings: CollectorSettings, now: Now, names: Sequence[str], *, ours: bool
+        self,
+        share: Share,
+        settings: CollectorSettings,
+        now: Now,
+        names: Sequence[str],
+        latest: Latest,
+        *,
+        ours: bool,
     ) -> None:
         """`names` may be patterns, unless the file is `ours`: then there is one, and it is rotated."""
         self._share = share
         self._settings = settings
         self._now = now
+        self._latest = latest
         self._main = names[0].lower() if ours else ""
         self._stem = self._main.removesuffix(".dat")
         sides = [
@@ -226,7 +234,7 @@ class Feed:
 
     def _gather(self, state: FeedState, harvest: Harvest, *, alone: bool) -> None:
         counted = state.counts.last
-        harvest.items += stored_rows(harvest.batches, state.counts)
+        harvest.items += stored_rows(harvest.batches, state.counts, self._latest)
         for batch in harvest.batches:
             harvest.items += batch.others
             harvest.more |= batch.more

@@ -76,7 +76,9 @@ class Following:
         if name not in self._feeds:
             files = self._settings.follow or [f"{name}.dat"]
             now = self._orders.sessions.now
-            self._feeds[name] = Feed(self._share, self._settings, now, files, ours=name != _FOLLOWED)
+            self._feeds[name] = Feed(
+                self._share, self._settings, now, files, self._ledger.latest_rows, ours=name != _FOLLOWED
+            )
         return self._feeds[name]
 
     def _listing(self) -> dict[str, Entry]:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter
 
 from fbc.runtime.clock import Clock
-from fbc.sinks.entries import Item
+from fbc.sinks.entries import Entry, Item
 from fbc.sinks.store import Store
 
 _T = TypeVar("_T")
@@ -38,6 +38,9 @@ class Ledger:
             self._known = None  # If the commit fails it may still have happened, and only the store knows.
             self._store.commit(self._station, items, positions=changed, received=self._clock.time())
             self._known = known | changed
+
+    def latest_rows(self, count: int) -> list[Entry]:
+        return self._store.latest(self._station, "row", count)
 
     def _stored(self) -> dict[str, Any]:
         if self._known is None:

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from fbc.errors import InputError
@@ -11,9 +11,13 @@ from fbc.euromap63.collector.tail import Batch, Parsed, Parser
 from fbc.euromap63.files import events
 from fbc.euromap63.files.report import Growth, ReportReader, Row
 from fbc.euromap63.files.values import CLOCK, Value, read_moment
-from fbc.sinks.entries import Alarm, Change, Item, Rows
+from fbc.sinks.entries import Alarm, Change, Entry, Item, Rows
 
 _MOST_INTERLEAVED = 8
+_LONGEST_REPEAT = 20_000
+
+Latest = Callable[[int], Sequence[Entry]]
+"""Gives so many of the newest stored rows."""
 
 
 class _Shot(NamedTuple):
@@ -71,13 +75,14 @@ def stored_event(event: events.Event) -> Alarm | Change:
     return Change(number=number, cycle=cycle, text=event.text, machine_time=time)
 
 
-def stored_rows(batches: Sequence[Batch], counts: Counts) -> list[Item]:
+def stored_rows(batches: Sequence[Batch], counts: Counts, latest: Latest) -> list[Item]:
     """The rows of all of a report's files in the order of their COUNT, and the gaps that they make final."""
     files = [_shots(batch) for batch in batches if batch.rows]
     if 1 < len(files) <= _MOST_INTERLEAVED:
         shots = _interleaved(files, counts.last)
     else:
         shots = list(itertools.chain.from_iterable(files))
+    shots = _without_repeats(shots, counts.last or 0, latest)
     items: list[Item] = []
     for columns, group in itertools.groupby(shots, lambda shot: shot.row.columns):
         run = list(group)
@@ -86,6 +91,25 @@ def stored_rows(batches: Sequence[Batch], counts: Counts) -> list[Item]:
         if shot.record is not None:
             items += counts.see(shot.record, shot.file, shot.machine_time)
     return items
+
+
+def _without_repeats(shots: list[_Shot], last: int, latest: Latest) -> list[_Shot]:
+    """A machine that stopped while it wrote cannot tell what we rotated away, and writes it again.
+
+    Only with COUNT and the time can two equal rows not be two records.
+    """
+    records = [shot.record for shot in shots if shot.record is not None and shot.machine_time]
+    if all(earlier < later for earlier, later in itertools.pairwise([last, *records])):
+        return shots
+    stored = latest(min(max(last - min(records) + 1, 0), _LONGEST_REPEAT))
+    seen = {tuple(entry.values.values()) for entry in stored}
+    fresh = []
+    for shot in shots:
+        values = tuple(shot.row.values)
+        if values not in seen or shot.record is None or not shot.machine_time:
+            seen.add(values)
+            fresh.append(shot)
+    return fresh
 
 
 def _shots(batch: Batch) -> list[_Shot]:

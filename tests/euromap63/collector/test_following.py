@@ -280,3 +280,20 @@ def test_a_followed_report_that_gives_no_row_says_why_once(rig, caplog):
     assert caplog.text.count("spc.dat yet") == 1
     spc.add(HEADER + line(1).rstrip(), seconds=20)
     assert (spc["COUNT"], caplog.text.count("set ONESHOT=yes")) == ([], 1)
+
+
+@pytest.mark.parametrize("repeated", [[5], [3, 4, 5]])
+@pytest.mark.parametrize("seconds", [0, 3])
+def test_rows_that_a_machine_writes_again_after_a_crash_are_stored_once(spc, repeated, seconds):
+    spc.add(HEADER + "".join(map(line, range(1, 6))), seconds)
+    if seconds:
+        spc.file.unlink()
+        spc.rig.kill()
+        spc.rig.start()
+    spc.add(HEADER + "".join(map(line, [*repeated, 6])), 10)
+    assert (spc["COUNT"], spc.values("gap")) == ([1, 2, 3, 4, 5, 6], [])
+
+
+def test_rows_that_differ_or_have_no_time_are_no_repeats(spc):
+    spc.add(HEADER + line(1) + line(2)).add(line(2, 13.5)).add("COUNT,ActTimCyc\r\n" + "3,9\r\n" * 2)
+    assert spc["COUNT"] == [1, 2, 2, 3, 3]
