@@ -3,6 +3,7 @@
 import json
 import logging
 import logging.handlers
+import os
 import sys
 from datetime import datetime
 
@@ -30,6 +31,27 @@ class _Json(logging.Formatter):
         return json.dumps(line)
 
 
+class _RotatingFile(logging.handlers.RotatingFileHandler):
+    def doRollover(self) -> None:  # noqa: N802
+        """Windows renames no file that a viewer has open. The log then grows until it is let go.
+
+        The base class alone would lose every line meanwhile, and one more of the older files for each.
+        """
+        if self.stream:
+            self.stream.close()
+            self.stream = None  # type: ignore[assignment, unused-ignore]
+        try:
+            for name in (
+                self.baseFilename,
+                *(f"{self.baseFilename}.{n + 1}" for n in range(self.backupCount)),
+            ):
+                if os.path.exists(name):
+                    os.rename(name, name)  # Changes nothing, and is refused like any other rename.
+        except PermissionError:
+            return  # `emit` opens it again.
+        super().doRollover()
+
+
 def configure_logging(settings: ServiceSettings) -> None:
     """To standard error, and to LOGFILE. A second call replaces the first."""
     handlers: list[logging.Handler] = [logging.StreamHandler(sys.stderr)]
@@ -37,7 +59,7 @@ def configure_logging(settings: ServiceSettings) -> None:
         try:
             settings.log_file.parent.mkdir(parents=True, exist_ok=True)
             handlers.append(
-                logging.handlers.RotatingFileHandler(
+                _RotatingFile(
                     settings.log_file,
                     maxBytes=settings.log_size,
                     backupCount=settings.log_keep,
