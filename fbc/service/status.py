@@ -4,15 +4,17 @@ import contextlib
 import json
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fbc import __version__
 from fbc.runtime.lock import in_use
 from fbc.runtime.runner import Runner
 from fbc.service.config import Config
+
+_T = TypeVar("_T")
 
 STATES = ("failing", "offline", "working", "idle", "stopped")
 """Faults first."""
@@ -53,16 +55,25 @@ def overview(roles: Mapping[str, str], runners: Mapping[str, Runner]) -> dict[st
     return {"version": __version__, "running": True, "updated": _iso(time.time()), "stations": stations}
 
 
+def _patiently(action: Callable[[], _T]) -> _T:
+    """Windows refuses to replace a file while it is read, and to read it while it is replaced."""
+    for _ in range(10):
+        with contextlib.suppress(PermissionError):
+            return action()
+        time.sleep(0.01)
+    return action()
+
+
 def write_json(path: Path, value: object) -> None:
-    """Atomic, and not worth a fault: a full disk shows where it matters, and Windows may have a reader."""
+    """Atomic, and not worth a fault: a full disk shows where it matters."""
     with contextlib.suppress(OSError):
         path.with_suffix(".new").write_text(json.dumps(value), "utf-8")
-        os.replace(path.with_suffix(".new"), path)
+        _patiently(lambda: os.replace(path.with_suffix(".new"), path))
 
 
 def read_json(path: Path) -> Any:
     try:
-        return json.loads(path.read_bytes())
+        return json.loads(_patiently(path.read_bytes))
     except (FileNotFoundError, ValueError):
         return None
 
