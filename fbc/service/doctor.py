@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-import tempfile
+import uuid
 from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -57,7 +57,10 @@ def _check_state(path: Path) -> Finding:
 def _writable(key: str, path: Path) -> Finding:
     existing = next((folder for folder in (path, *path.parents) if os.path.exists(folder)), path)
     try:
-        tempfile.TemporaryFile(dir=existing).close()
+        # Not through tempfile: on Windows it takes a refusal for a name in use, and tries billions more.
+        probe = existing / f"~doctor-{uuid.uuid4().hex[:8]}.$fbc"
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         mend = "Let fbc's account write there, or give another folder."
         return Finding("error", key, f"{existing} cannot be written to: {error.strerror}", mend)
