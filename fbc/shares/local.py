@@ -20,11 +20,13 @@ from fbc.shares.share import (
     Exists,
     Held,
     Listener,
+    LoginRefused,
     Missing,
     Outside,
     Share,
     ShareError,
     TooLarge,
+    Unreachable,
     Watch,
     checked,
     matcher,
@@ -35,7 +37,10 @@ _R = TypeVar("_R")
 
 # O_NONBLOCK: a pipe left in the folder must not hang the station.
 _FLAGS = getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
+# Windows' own error codes. Python turns some of the network's into FileNotFoundError.
 _SHARING_VIOLATIONS = (32, 33)
+_NETWORK_FAILURES = (51, 53, 59, 64, 67, 121, 1222, 1231, 1232)
+_LOGIN_FAILURES = (86, 1272, 1326, 1330, 1331, 1909)
 _AT_FDCWD, _RENAME_NOREPLACE = -100, 1
 _renameat2 = (
     getattr(ctypes.CDLL(None, use_errno=True), "renameat2", None) if sys.platform == "linux" else None
@@ -192,12 +197,19 @@ class LocalShare(Share):
         return real
 
     def explain(self, error: OSError, path: str) -> ShareError:
-        where = self.where(path)
+        where, windows_code = self.where(path), getattr(error, "winerror", 0)
+        if windows_code in _NETWORK_FAILURES:
+            return Unreachable(f"{self.location} cannot be reached: {error.strerror}")
+        if windows_code in _LOGIN_FAILURES:
+            return LoginRefused(
+                f"the server of {self.location} refuses fbc's account. "
+                "Grant it there, or set USERNAME, and PASSWORD_ENV or PASSWORD_FILE."
+            )
         if isinstance(error, FileNotFoundError | NotADirectoryError):
             return Missing(f"{where} does not exist") if os.path.isdir(self._root) else self._folder_gone()
         if isinstance(error, FileExistsError):
             return Exists(f"{where} exists already")
-        if getattr(error, "winerror", 0) in _SHARING_VIOLATIONS or error.errno == errno.EBUSY:
+        if windows_code in _SHARING_VIOLATIONS or error.errno == errno.EBUSY:
             return Held(f"{where} is held open by another program")
         if isinstance(error, IsADirectoryError):
             return Denied(f"{where} is a folder, not a file")
