@@ -1,6 +1,5 @@
-"""Events of local folders, from one watchdog observer for the whole process."""
+"""Events of local folders, shared by all who watch one, and the names that they tell of."""
 
-import contextlib
 import functools
 import logging
 import os
@@ -9,51 +8,26 @@ import sys
 import threading
 import time
 
-from watchdog import events
-from watchdog.observers.api import BaseObserver
-
 from fbc.shares.share import Change, Listener
+
+if sys.platform == "linux":
+    from fbc.shares.inotify_events import Events
+else:
+    from fbc.shares.observer_events import Events
 
 # The library warns of each overflow. The stations say it once, and name the folder.
 logging.getLogger("watchdog").setLevel(logging.ERROR)
 
 _CHECK_SECONDS = 2.0
 _TEMPORARY = re.compile(r"\.\$[A-Za-z]+\Z")
-_EVENTS: list[type[events.FileSystemEvent]] = [
-    events.FileCreatedEvent,
-    events.FileClosedEvent,
-    events.FileMovedEvent,
-    events.FileDeletedEvent,
-    events.DirCreatedEvent,
-    events.DirMovedEvent,
-    events.DirDeletedEvent,
-    events.EventsLostEvent,
-]
-_CHANGES = {
-    events.EVENT_TYPE_CREATED: Change.WRITTEN,
-    events.EVENT_TYPE_MODIFIED: Change.WRITTEN,
-    events.EVENT_TYPE_CLOSED: Change.CLOSED,
-    events.EVENT_TYPE_DELETED: Change.GONE,
-}
 
 _lock = threading.RLock()
 _feeds: dict[tuple[str, bool], "_Feed"] = {}
 
 
 @functools.cache
-def _observer() -> BaseObserver:
-    if sys.platform == "linux":
-        from watchdog.observers.inotify import InotifyObserver
-
-        # Full events tell a file that was moved in from one that was just opened.
-        observer: BaseObserver = InotifyObserver(generate_full_events=True)
-    else:
-        from watchdog.observers import Observer
-
-        observer = Observer()
-    observer.start()
+def _start_noticing() -> None:
     threading.Thread(target=_notice_replaced_folders, name="fbc-folders", daemon=True).start()
-    return observer
 
 
 def _notice_replaced_folders() -> None:
@@ -73,7 +47,7 @@ def _identity(path: str) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-class _Feed(events.FileSystemEventHandler):
+class _Feed:
     """The events of one folder, for all who watch it."""
 
     def __init__(self, path: str, growth: bool) -> None:
@@ -82,34 +56,21 @@ class _Feed(events.FileSystemEventHandler):
         self.names: dict[str, str] | None = None
         self._identity = _identity(path)
         self._ended = False
-        wanted = [*_EVENTS, events.FileModifiedEvent] if growth or sys.platform != "linux" else _EVENTS
-        self._scheduled = _observer().schedule(self, path, event_filter=wanted)
+        self._events = Events(path, self.tell, growth)
+        _start_noticing()
 
     def alive(self) -> bool:
         return not self._ended and _identity(self.path) == self._identity
 
     def end(self) -> None:
         self._ended = True
-        with contextlib.suppress(KeyError):
-            _observer().unschedule(self._scheduled)
-
-    def dispatch(self, event: events.FileSystemEvent) -> None:
-        source = os.fsdecode(event.src_path)
-        if isinstance(event, events.EventsLostEvent):
-            self.names = None
-            self.tell(Change.OVERFLOW, "")
-        elif source == self.path:
-            self._ended = True
-            self.tell(Change.LOST, "")
-        elif event.event_type == events.EVENT_TYPE_MOVED:
-            if source:
-                self.tell(Change.GONE, os.path.basename(source))
-            if event.dest_path:
-                self.tell(Change.RENAMED, os.path.basename(os.fsdecode(event.dest_path)))
-        elif event.event_type in _CHANGES:
-            self.tell(_CHANGES[event.event_type], os.path.basename(source))
+        self._events.close()
 
     def tell(self, change: Change, name: str) -> None:
+        if change is Change.OVERFLOW:
+            self.names = None
+        elif change is Change.LOST:
+            self._ended = True
         names = self.names
         if name and names is not None:
             if change is not Change.GONE:
@@ -123,7 +84,8 @@ class _Feed(events.FileSystemEventHandler):
 class LocalWatch:
     def __init__(self, path: str, listener: Listener, growth: bool) -> None:
         self.listener = listener
-        self._key = (path, growth)
+        # Where no close is reported, each watch needs growth, and they all share one feed.
+        self._key = (path, growth := growth or sys.platform != "linux")
         with _lock:
             feed = _feeds.get(self._key)
             if feed and not feed.alive():
