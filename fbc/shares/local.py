@@ -73,6 +73,38 @@ def _rename_exclusively(old: str, new: str) -> None:
     os.rename(old, new)
 
 
+if sys.platform == "win32":
+    import msvcrt
+    from ctypes import wintypes
+
+    _GENERIC_READ, _SHARE_ALL, _OPEN_EXISTING, _NORMAL = 0x80000000, 7, 3, 0x80
+    _create_file = ctypes.WinDLL("kernel32", use_last_error=True).CreateFileW
+    _create_file.restype = wintypes.HANDLE
+    _create_file.argtypes = (
+        wintypes.LPCWSTR,
+        wintypes.DWORD,
+        wintypes.DWORD,
+        wintypes.LPVOID,
+        wintypes.DWORD,
+        wintypes.DWORD,
+        wintypes.HANDLE,
+    )
+
+    def _open_to_read(real: str) -> int:
+        """`os.open` would keep the other side from deleting or renaming the file while we look at it."""
+        handle = _create_file(real, _GENERIC_READ, _SHARE_ALL, None, _OPEN_EXISTING, _NORMAL, None)
+        if handle == wintypes.HANDLE(-1).value:
+            error = ctypes.WinError(ctypes.get_last_error())
+            error.filename = real
+            raise error
+        return msvcrt.open_osfhandle(handle, os.O_RDONLY | os.O_NOINHERIT)
+
+else:
+
+    def _open_to_read(real: str) -> int:
+        return os.open(real, os.O_RDONLY | _FLAGS)
+
+
 def _write_all(descriptor: int, data: bytes) -> None:
     rest = memoryview(data)
     while rest:
@@ -239,7 +271,7 @@ class LocalShare(Share):
 
     @_translated
     def _read(self, path: str, offset: int, length: int, *, whole: bool) -> Contents:
-        descriptor = os.open(self.real(path), os.O_RDONLY | _FLAGS)
+        descriptor = _open_to_read(self.real(path))
         try:
             status = os.fstat(descriptor)
             if not stat.S_ISREG(status.st_mode):
