@@ -94,7 +94,9 @@ class Inbox:
         self._known[arrival.name] = _Known(_look_of(arrival), kept=True)
 
     def release(self, name: str) -> None:
-        """Undo `keep`: hand the file over again, if it is still there."""
+        """Undo `keep`: hand the file over again, if it is still there. `name` may be in any case."""
+        if name not in self._known:
+            name = next((each for each in self._known if each.lower() == name.lower()), name)
         known = self._known.get(name)
         if known and known.kept:
             known.kept = False

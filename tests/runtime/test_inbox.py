@@ -151,3 +151,12 @@ def test_each_overflow_brings_a_listing_and_a_flood_is_logged_once(rig, inbox, c
         rig.advance(pause)
         assert len(handled(rig.health())) == number
     assert sum("too many events" in message for message in caplog.messages) == 2
+
+
+def test_a_kept_file_is_released_by_any_spelling(rig, inbox):
+    """Windows and an SMB server answer a `stat` in the spelling that was asked for."""
+    (inbox / "x.in").write_text("a;")
+    rig.start(INI + "KEEP=yes\n").advance(2)
+    rig.station().inbox.release("X.IN")
+    rig.advance(2)
+    assert handled(rig.health()) == ["a;", "a;"]

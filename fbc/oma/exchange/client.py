@@ -185,14 +185,10 @@ class Client:
             try:
                 errand.note = self._send(errand.key, note)
             finally:
+                # An answer that came before we took its request up again was passed over as someone else's.
                 for extension in _ANSWERS:
-                    self._release(f"{note.name}.{extension}")
+                    self._inbox.release(f"{note.name}.{extension}")
             errand.timer = errand.timer or self._station.after(self._timeout, lambda: self._expire(errand))
-
-    def _release(self, name: str) -> None:
-        """An answer that came before we took its request up again was passed over as someone else's."""
-        if entry := self._answers.stat(name):
-            self._inbox.release(entry.name)
 
     def _reserve(self, key: str, stem: str, data: bytes) -> _Note:
         """Under a name for which no other answer is there or can come."""
