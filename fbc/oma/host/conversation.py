@@ -11,7 +11,7 @@ from fbc.oma.files.packets import Damaged, Packet
 from fbc.oma.files.status import status_meaning
 from fbc.oma.host.channel import Aborted, Channel, Confirmed
 from fbc.oma.host.lab import Lab
-from fbc.oma.host.session import REPORTS, Acquaintance, Reply, Session, complaint
+from fbc.oma.host.session import REPORTS, Acquaintance, Reply, Session
 from fbc.shares.share import Denied, Held
 from fbc.text import printable
 
@@ -92,7 +92,7 @@ class Conversation:
         if session and then and document.kind is None:
             self._with_crc |= packet.has_crc
             self._channel.confirm()
-            if status := complaint(document):
+            if status := session.complaint(document):
                 self._end(f"the device gave up with {_said(*status)}")
             else:
                 self._run(functools.partial(_continued, session, then, document, fault))
@@ -143,7 +143,7 @@ class Conversation:
     def _confirm_report(self, session: Session, failure: Reply | None) -> None:
         self._reply = failure
         self._channel.refuse() if failure else self._channel.confirm()
-        status = complaint(session.request)
+        status = session.complaint(session.request)
         self._end(f"the device reports {_said(*status)}" if status else "")
 
     def _send(self, session: Session, reply: Reply) -> None:
@@ -203,7 +203,7 @@ def _said(status: int, text: str) -> str:
 def _shown(packet: Document) -> str:
     def is_of_session(record: Record) -> bool:
         label = packet.labels.get(record.key)
-        return bool(label and label.session)
+        return bool(label and label.session) and record.key != "STATUS"  # Its words may be a name.
 
     records = filter(is_of_session, packet.records[:100])
     return "\n".join(printable(f"{record.key}={record.value}", 120) for record in records)

@@ -1,9 +1,10 @@
 """The lab as a station's folders and journal hold it."""
 
+import contextlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from fbc.errors import InputError
+from fbc.errors import InputError, Outage
 from fbc.oma.files import Document, Record, RecordError, Side, Status, read, write
 from fbc.oma.host.blanks import Blanks
 from fbc.oma.host.lab import Filing, Subject
@@ -20,6 +21,27 @@ from fbc.text import EOL, printable
 _SUBFOLDERS: dict[Filing, str] = {"JOB": "", "LIB": "library", "RMT": "remote", "unnamed": "unnamed"}
 _REPORTS = "reports"
 _HEAD = 4096
+
+
+_REMOTE_NAME = re.compile(r'(?<=[\\/]remote[\\/])[^\\/]*(?=\.FIL)|(?<=^JOB ").*(?=")')
+
+
+@contextlib.contextmanager
+def _nameless(filing: Filing) -> Iterator[None]:
+    """An RMT may be the wearer's name, and an error goes to the log."""
+    try:
+        yield
+    except InputError as error:
+        if filing == "RMT":
+            error.file, error.message = (
+                _REMOTE_NAME.sub("*", error.file),
+                _REMOTE_NAME.sub("*", error.message),
+            )
+        raise
+    except Outage as error:
+        if filing == "RMT":
+            error.args = (_REMOTE_NAME.sub("*", str(error)),)
+        raise
 
 
 class LabFolders:
@@ -44,13 +66,16 @@ class LabFolders:
         return self._station.clock.time()
 
     def read(self, subject: Subject) -> Document | None:
-        return self._folders[subject.filing].read(subject.name)
+        with _nameless(subject.filing):
+            return self._folders[subject.filing].read(subject.name)
 
     def update(self, subject: Subject, change: Callable[[Document | None], Document | None]) -> bool:
-        return self._folders[subject.filing].update(subject.name, change) is not None
+        with _nameless(subject.filing):
+            return self._folders[subject.filing].update(subject.name, change) is not None
 
     def delete(self, subject: Subject) -> bool:
-        return self._folders[subject.filing].delete(subject.name)
+        with _nameless(subject.filing):
+            return self._folders[subject.filing].delete(subject.name)
 
     def surface(self, path: str) -> Document:
         place, settings = self._surface_place(path), self._station.settings
@@ -100,5 +125,6 @@ class LabFolders:
         self._folders["JOB"].share.list("", _REPORTS)
 
     def _sweep(self) -> None:
-        for folder in self._folders.values():
-            folder.sweep()
+        for filing, folder in self._folders.items():
+            with _nameless(filing):
+                folder.sweep()

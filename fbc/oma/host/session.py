@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import cast
 
 from fbc import __version__
-from fbc.errors import InputError
+from fbc.errors import InputError, Outage
 from fbc.oma.exchange.results import inputs, is_current
+from fbc.oma.exchange.status import without_names
 from fbc.oma.files import (
     SIDES,
     Content,
@@ -322,14 +323,22 @@ class Session:
         if record and record.key in packet and packet.text(record.key) != self.request.text(record.key):
             raise _refusal(Status.OUT_OF_SYNC, f"{record.key} differs from that of the request")
 
+    def complaint(self, packet: Document) -> tuple[int, str] | None:
+        """The STATUS of a device's packet, unless it is 0, in words that are fit for the log."""
+        try:
+            code, words = status_of(packet) or (Status.OK, "")
+        except RecordError as error:
+            code, words = error.status, error.message
+        return (code, words and self._without_names(words, packet)) if code else None
 
-def complaint(packet: Document) -> tuple[int, str] | None:
-    """The STATUS of a device's packet, unless it is 0."""
-    try:
-        status = status_of(packet)
-    except RecordError as error:
-        return error.status, error.message
-    return status if status and status[0] else None
+    def _without_names(self, words: str, packet: Document) -> str:
+        """A device may quote the job, which it has had from us."""
+        try:
+            job = self._lab.read(self._subject()) if self._identifier else None
+        except (InputError, Outage):
+            return ""
+        remote = Document(tuple(Record("CLIENT", record.value) for record in self.request.all("RMT")))
+        return without_names(words, [self.request, packet, remote, job or Document()])
 
 
 def _definitions(packet: Document, terms: Terms) -> tuple[list[str], list[Definition]]:

@@ -174,6 +174,27 @@ def test_no_patient_s_name_is_logged_or_shown(rig, caplog):
     assert "Erika" not in caplog.text + repr(vars(rig.health()))
 
 
+def test_a_device_s_own_words_are_logged_without_the_job_s_names(rig, caplog):
+    device = start_host(rig, jobs=JOBS)
+    device.send(["REQ=INF", "JOB=1", "STATUS=19;lens of Erika broke"])
+    device.ask("REQ=UPL JOB=1")
+    device.send(["ANS=UPL", "JOB=1", "STATUS=19;no frame for Erika"])
+    assert "lens of * broke" in caplog.text
+    assert "no frame for *" in caplog.text
+    assert "Erika" not in caplog.text + repr(vars(rig.health()))
+    assert stored(rig, "1.FIL")[-1].endswith("19;lens of Erika broke")
+
+
+@pytest.mark.parametrize("trouble", ["is a folder", "limit is 100", "is too long"])
+def test_an_error_about_a_remote_trace_leaves_out_its_name(rig, caplog, trouble):
+    device, file = start_host(rig, "MAXFILESIZE=100"), rig.folder / "jobs/remote/Erika.FIL"
+    file.parent.mkdir()
+    file.mkdir() if trouble == "is a folder" else file.write_bytes(b"DBL=18\r\n" * 20)
+    assert device.status("REQ=PTG RMT=" + "Erika" * (40 if trouble == "is too long" else 1))
+    assert "*" in caplog.text
+    assert "Erika" not in caplog.text + repr(vars(rig.health()))
+
+
 def test_arbitrary_records_get_an_answer_and_never_stop_the_station(rig):
     start_host(rig, "BLANKPATH=jobs\nSDFPATH=jobs", {"1": "OPC=1;1 TRCFMT=1;4;E;R;F R=2500;2000;2500;2000"})
     device, chance = ScriptedDevice(DirectWire(rig)), random.Random(1)
