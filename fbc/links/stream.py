@@ -5,7 +5,7 @@ import time
 from typing import Self
 
 from fbc.links.places import Address, Line, check_port
-from fbc.links.wires import CONNECT_TIMEOUT, SocketWire, Wire, bind, open_wire
+from fbc.links.wires import CONNECT_TIMEOUT, Wire, bind, open_wire
 
 _TICK = 0.05
 
@@ -20,11 +20,6 @@ class Stream:
     @classmethod
     def open(cls, port: str, line: Line | None = None, *, timeout: float = CONNECT_TIMEOUT) -> Self:
         return cls(open_wire(check_port(port), line or Line(), _TICK, timeout))
-
-    @classmethod
-    def adopt(cls, connected: socket.socket) -> Self:
-        """Take over a TCP socket that the caller has accepted."""
-        return cls(SocketWire(connected, Address(*connected.getpeername()[:2]), _TICK))
 
     def read(self, timeout: float) -> bytes:
         """The next bytes to arrive, or none after `timeout` seconds."""

@@ -6,12 +6,11 @@ import os
 import re
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 from urllib.parse import quote
 
-from fbc.oma.files import Document, Record, RecordError, Side, Status, compose, is_complete, read, write
-from fbc.oma.files.merging import merge
+from fbc.oma.files import Document, Record, RecordError, Status, compose, is_complete, read, write
 from fbc.oma.files.reader import MAX_BYTES
 from fbc.oma.settings import OmaSettings
 from fbc.runtime.station import Station
@@ -119,13 +118,6 @@ class JobFolder:
         """The same for a file as it is listed, whatever its JOB. A file that is gone stays gone."""
         with self._lock(name):
             return self._update(lambda: (name, *self._load(name)), lambda old: old and change(old))
-
-    def merge(
-        self, job: str, records: Document, *, side: Side | None = None, skip: Iterable[str] = ()
-    ) -> Document | None:
-        """Merge `records` into the job, which is made if need be."""
-        skip = tuple(skip)
-        return self.update(job, lambda old: merge(old or Document.of("FIL"), records, side=side, skip=skip))
 
     def delete(self, job: str) -> bool:
         deleted = False

@@ -19,6 +19,10 @@ def records(text):
     return read("\r\n".join([*text.split(), ""]).encode())
 
 
+def merge_into(jobs, job, packet):
+    jobs.update(job, lambda old: merge(old or Document.of("FIL"), packet))
+
+
 def job_folder(path, name="A", clock=None):
     station = SimpleNamespace(
         name=name,
@@ -65,7 +69,7 @@ def test_a_new_job_is_a_fil_file_with_its_trace_in_ascii(tmp_path):
     packet = records("ANS=TRC JOB=7 STATUS=0 VEN=X DBL=18").add(
         *Trace("R", (2573, 2570, 2578, 2589)).entries(4)
     )
-    job_folder(tmp_path).merge("7", packet)
+    merge_into(job_folder(tmp_path), "7", packet)
     assert [path.name for path in tmp_path.iterdir()] == ["7.FIL"]
     expected = b"REQ=FIL\r\nJOB=7\r\nDBL=18\r\nTRCFMT=1;4;E;R;F\r\nR=2573;2570;2578;2589\r\n"
     assert (tmp_path / "7.FIL").read_bytes() == expected
@@ -74,13 +78,13 @@ def test_a_new_job_is_a_fil_file_with_its_trace_in_ascii(tmp_path):
 def test_jobs_that_differ_only_in_case_stay_apart(tmp_path):
     jobs = job_folder(tmp_path)
     for number, job in enumerate(["ab1", "AB1", "Ab1"]):
-        jobs.merge(job, records(f"DBL={number}"))
+        merge_into(jobs, job, records(f"DBL={number}"))
     assert len({path.name.lower() for path in tmp_path.iterdir()}) == 3
     assert [jobs.read(job).number("DBL") for job in ("ab1", "AB1", "Ab1")] == [0, 1, 2]
     assert jobs.read("aB1") is None
     assert not jobs.delete("aB1")
     assert jobs.delete("ab1")
-    jobs.merge("AB1", records("FTYP=1"))
+    merge_into(jobs, "AB1", records("FTYP=1"))
     assert (jobs.read("ab1"), jobs.read("AB1").number("DBL"), len(jobs.files())) == (None, 1, 2)
 
 
@@ -88,7 +92,7 @@ def test_a_file_without_a_job_record_goes_by_its_name(tmp_path):
     (tmp_path / "ab1.fil").write_bytes(b"DBL=18\r\n")
     jobs = job_folder(tmp_path)
     assert jobs.read("AB1") is None
-    jobs.merge("ab1", records("FTYP=1"))
+    merge_into(jobs, "ab1", records("FTYP=1"))
     assert (tmp_path / "ab1.fil").read_bytes() == b"REQ=FIL\r\nJOB=ab1\r\nDBL=18\r\nFTYP=1\r\n"
 
 
@@ -135,13 +139,13 @@ def test_a_file_that_is_seen_being_written_waits_for_its_close(tmp_path):
     (tmp_path / "1.fil").write_bytes(b"JOB=1\r\n")
     jobs.notice(Change.WRITTEN, "1.fil")
     with pytest.raises(Unfinished):
-        jobs.merge("1", records("DBL=18"))
+        merge_into(jobs, "1", records("DBL=18"))
     jobs.notice(Change.CLOSED, "1.fil")
     assert jobs.read("1").job == "1"
 
 
 def test_what_a_station_of_this_process_published_is_finished(tmp_path):
-    job_folder(tmp_path, "B").merge("1", records("DBL=18"))
+    merge_into(job_folder(tmp_path, "B"), "1", records("DBL=18"))
     jobs = job_folder(tmp_path)
     jobs.notice(Change.WRITTEN, "1.FIL")
     assert jobs.read("1").number("DBL") == 18
@@ -164,7 +168,7 @@ def test_what_a_job_holds_survives_a_merge(tmp_path, before, name, after):
         with pytest.raises(Unfinished):
             jobs.read("1")
         clock.advance(1)
-    jobs.merge("1", records(f"FRAM={name}"))
+    merge_into(jobs, "1", records(f"FRAM={name}"))
     assert after + b"\r\n_OWN=1\r\n" in (tmp_path / "1.FIL").read_bytes()
     assert jobs.read("1").text("FRAM") == name
 
