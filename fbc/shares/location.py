@@ -14,6 +14,12 @@ def split(path: str) -> tuple[str, ...]:
     return tuple(part for part in re.split(r"[\\/]", path) if part and part != ".")
 
 
+def joined(folder: str, *names: str) -> str:
+    """A path for the other side, with the kind of slash that its spelling of `folder` has."""
+    slash = "/" if "/" in folder and "\\" not in folder else "\\"
+    return slash.join((folder.rstrip("\\/"), *names))
+
+
 @dataclass(frozen=True, slots=True)
 class LocalFolder:
     path: Path

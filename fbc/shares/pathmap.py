@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fbc.shares.local import LocalShare
-from fbc.shares.location import LocalFolder, Location, split
+from fbc.shares.location import LocalFolder, Location, joined, split
 from fbc.shares.share import Outside, Share, checked
 from fbc.text import printable
 
@@ -105,8 +105,7 @@ class PathMap:
         for spelling, share in self._spellings:
             prefix = _names(share.location.spelling)
             if _starts(names, prefix):
-                separator = "/" if "/" in spelling and "\\" not in spelling else "\\"
-                return separator.join((spelling.rstrip("\\/"), *names[len(prefix) :]))
+                return joined(spelling, *names[len(prefix) :])
         return place.location.spelling
 
     @staticmethod

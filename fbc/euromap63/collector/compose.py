@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from fbc.errors import InputError
 from fbc.euromap63.files.values import MAX_TEXT, Value, format_value, quote
+from fbc.shares.location import joined
 from fbc.text import EOL, printable
 
 _WORD = re.compile(r'(?:[^\s,;"\[\x00-\x1f]++|\[[0-9]++(?:,[0-9]++)*+\])++')
@@ -38,8 +39,7 @@ class Spelling:
 
     def file(self, name: str) -> str:
         if self.folder:
-            slash = "/" if "/" in self.folder and "\\" not in self.folder else "\\"
-            name = self.folder.rstrip("/\\") + slash + name
+            name = joined(self.folder, name)
         return _text(name) if self.quotes else name
 
     def execute(self, job_file: str) -> str:

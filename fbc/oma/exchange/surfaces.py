@@ -11,6 +11,7 @@ from fbc.oma.exchange.fetching import OTHER_PATHS, base_name, file_paths
 from fbc.oma.exchange.status import DEVICE_NOT_SERVED, Refusal, sides_with, verdict_of
 from fbc.oma.files import Content, Document, Status, SurfaceFolder, SurfacePath, XStatus, surface_paths
 from fbc.runtime.journal import Journal
+from fbc.shares.location import joined
 from fbc.shares.pathmap import PathMap, Place
 from fbc.shares.share import Missing, Outside, TooLarge, checked
 from fbc.text import printable
@@ -157,8 +158,7 @@ class Surfaces:
             return XStatus("B", DEVICE_NOT_SERVED, f"{named}: the engine makes no {device.type} file")
         if folder.location != self.folder.location:
             results |= {folder / base_name(place.path): results[place] for place in files}
-        separator = "/" if "/" in device.folder and "\\" not in device.folder else "\\"
-        spellings = (device.folder.rstrip("\\/") + separator + base_name(place.path) for place in files)
+        spellings = (joined(device.folder, base_name(place.path)) for place in files)
         return SurfacePath(tuple(spellings), device.device, device.type)
 
     def outdated(
