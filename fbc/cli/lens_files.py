@@ -6,7 +6,7 @@ from pathlib import Path
 from fbc.errors import InputError, SettingsError
 from fbc.oma.files import Document, from_json, read
 from fbc.oma.files.describe import recognise
-from fbc.service.kinds import read_file
+from fbc.service.kinds import read_input
 from fbc.shares.location import LocalFolder
 from fbc.shares.opening import open_share
 from fbc.takubo import describe as takubo
@@ -16,11 +16,7 @@ from fbc.text import decode, marked_encoding
 def load(path: Path, encoding: str, limit: int) -> Document:
     """An OMA file, its JSON form, or a captured Takubo signal, told apart by content."""
     file = str(path)
-    try:
-        data = read_file(path, limit)
-    except InputError as error:
-        error.file = file
-        raise
+    data = read_input(path, limit)
     if takubo.recognise(data):
         return takubo.to_job(data, file=file)
     mark, marked = marked_encoding(data) or (b"", "ascii")

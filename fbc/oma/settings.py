@@ -8,20 +8,14 @@ from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo
 from fbc.errors import InputError
 from fbc.oma.files import Document, LabelTable, read, standard_labels
 from fbc.oma.files.reader import MAX_BYTES
+from fbc.reading import read_file
 from fbc.runtime.settings import MIB, FolderSettings, LocalPath, Size
 from fbc.text import decode
 
 
 def load_labels(path: Path) -> LabelTable:
     """The standard's labels, and those of a vendor's table."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MIB + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
-    if len(data) > MIB:
-        raise InputError(f"a label table may have {MIB:,} bytes", file=str(path))
-    return standard_labels().with_overlay(decode(data, file=str(path)).text, file=str(path))
+    return standard_labels().with_overlay(decode(read_file(path, MIB), file=str(path)).text, file=str(path))
 
 
 def _labels(value: Any, info: ValidationInfo) -> LabelTable | None:

@@ -1,7 +1,6 @@
 """Tells what kind a file is from its content, and has its package describe it."""
 
 import importlib
-import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol, cast
 from fbc.description import Description, Table
 from fbc.errors import InputError
 from fbc.ini import read_ini
+from fbc.reading import read_file
 from fbc.text import decode
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def describe_file(
 ) -> Description:
     """What cannot be read is a description with an error."""
     try:
-        data = read_file(path, limit)
+        data = read_input(path, limit)
         if _is_ini(data):
             return _describe_ini(data, path, role)
         for module in _DESCRIBERS:
@@ -60,15 +60,8 @@ def describe_file(
         return Description("unknown", [error.problem])
 
 
-def read_file(path: Path, limit: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(limit + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if max(size, len(data)) > limit:
-        raise InputError(f"the file is larger than {limit:,} bytes", mend="--limit raises that.")
-    return data
+def read_input(path: Path, limit: int) -> bytes:
+    return read_file(path, limit, "--limit raises that.")
 
 
 def _describe_oma(data: bytes, file: str, encoding: str, labels: "LabelTable | None") -> Description:

@@ -8,6 +8,7 @@ from fbc.errors import SettingsError
 from fbc.euromap63.files.ids import IdEntry, read_ids
 from fbc.euromap63.files.tokens import Dimensions, Form, Token, TokenTable, standard_tokens
 from fbc.euromap63.responder.driver import Driver
+from fbc.reading import read_file
 from fbc.runtime.plugins import load_plugin
 from fbc.runtime.settings import MIB
 from fbc.text import decode
@@ -30,16 +31,7 @@ def driver_type(name: str, beside: Path) -> type[Driver]:
 
 
 def vendor_entries(path: Path | None, encoding: str) -> tuple[IdEntry, ...]:
-    if path is None:
-        return ()
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_TOKENS + 1)
-    except OSError as error:
-        raise SettingsError(f"cannot be read: {error.strerror}", file=str(path)) from None
-    if len(data) > _LARGEST_TOKENS:
-        raise SettingsError(f"has more than {_LARGEST_TOKENS:,} bytes", file=str(path))
-    return _entries(data, str(path), encoding)
+    return _entries(read_file(path, _LARGEST_TOKENS), str(path), encoding) if path else ()
 
 
 @functools.lru_cache(maxsize=8)
