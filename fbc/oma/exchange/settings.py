@@ -40,6 +40,11 @@ class DesignSystem:
     lms: Location
     sdf: Location
 
+    @classmethod
+    def of(cls, lds: Location, lms: Location | None, sdf: Location | None) -> Self:
+        """A folder that is not given is the one before it."""
+        return cls(lds, lms or lds, sdf or lms or lds)
+
 
 class ExchangeSettings(OmaSettings):
     path_map: Spellings = Field(
@@ -104,8 +109,7 @@ class EngineSettings(ExchangeSettings):
     def vendor(self) -> DesignSystem | None:
         if self.engine.lower() != "relay" or self.relay_lds_path is None:
             return None
-        answers = self.relay_lms_path or self.relay_lds_path
-        return DesignSystem(self.relay_lds_path, answers, self.relay_sdf_path or answers)
+        return DesignSystem.of(self.relay_lds_path, self.relay_lms_path, self.relay_sdf_path)
 
     @property
     def fbc_bills(self) -> bool:
@@ -166,8 +170,7 @@ class LdsSettings(EngineSettings):
 
     @property
     def system(self) -> DesignSystem:
-        answers = self.lms_path or self.lds_path
-        return DesignSystem(self.lds_path, answers, self.sdf_path or answers)
+        return DesignSystem.of(self.lds_path, self.lms_path, self.sdf_path)
 
     @property
     def engines(self) -> dict[str, EngineSettings]:
@@ -247,8 +250,7 @@ class LmsSettings(ExchangeSettings):
 
     @property
     def system(self) -> DesignSystem:
-        answers = self.lms_path or self.lds_path
-        return DesignSystem(self.lds_path, answers, self.sdf_path or answers)
+        return DesignSystem.of(self.lds_path, self.lms_path, self.sdf_path)
 
     def folders(self) -> Sequence[FolderUse]:
         uses = [
