@@ -197,3 +197,14 @@ def test_chart_geometry():
     assert round_ticks(0, 0) == [-1, -0.5, 0, 0.5, 1]
     points = chart("x", [("a", 0), ("b", None), ("c", "text"), ("d", 4)]).points
     assert [(point.x, point.y) for point in points] == [(LEFT, BOTTOM), (RIGHT, TOP)]
+
+
+def test_a_phone_shows_each_error_without_scrolling_sideways(plant, browser):
+    phone = {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    try:
+        browser.get(plant.page_url)
+        assert "does not exist" in text(browser, "#stations td.words")[0]
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= 380
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
