@@ -131,7 +131,10 @@ class SerialWire:
         try:
             yield
         except _SERIAL_ERRORS as error:
-            raise Outage(f"{what}: {cause(error)}") from None
+            reason = cause(error)
+            if reason.startswith("could not open port") and isinstance(error.__context__, OSError):
+                reason = cause(error.__context__)  # pyserial would name the port twice more.
+            raise Outage(f"{what}: {reason}") from None
 
     def read(self) -> bytes:
         with self._failing(self.peer):

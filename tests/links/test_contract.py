@@ -177,7 +177,7 @@ def test_a_missing_port_is_reported_once_and_opened_when_it_appears(tmp_path, ow
         with PtyEnd(tmp_path):
             owner.connection()
     assert len(owner.failures) == 1
-    assert "cannot open" in owner.failures[0]
+    assert owner.failures[0] == f"cannot open {tmp_path / 'tty'}: No such file or directory"
 
 
 def test_line_settings_reach_the_port_and_a_second_user_is_refused(tmp_path):

@@ -96,6 +96,9 @@ def nearest_token(spelling: str, tokens: Iterable[str]) -> str:
     """The token that a mistyped one most likely means, or nothing."""
     folded = {token.lower(): token for token in (*tokens, *PSEUDO_TOKENS)}
     found = difflib.get_close_matches(spelling.lower()[:64], folded, n=1, cutoff=0.75)
+    if found and "[" not in spelling:  # An array without its indices: its first element.
+        name = found[0].partition("[")[0]
+        return next(token for key, token in folded.items() if key.partition("[")[0] == name)
     return folded[found[0]] if found else ""
 
 

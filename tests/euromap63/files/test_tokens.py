@@ -25,4 +25,5 @@ def test_only_setpoints_are_writable_unless_a_vendor_says_otherwise():
 
 
 def test_nearest():
+    assert TABLE.nearest("ActTmpBrlZn") == "ActTmpBrlZn[1,1]"
     assert (TABLE.nearest("acttimcyc"), TABLE.nearest("@Quite.Unlike")) == ("ActTimCyc", "")
