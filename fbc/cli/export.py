@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
+from fbc.cli.output import check_suffix
 from fbc.errors import Outage, SettingsError
 
 if TYPE_CHECKING:
@@ -70,6 +71,7 @@ def command(
     period = Period(_time("--from", start), _time("--to", end), by_machine=machine_time)
     if decimal_comma and form is not Format.CSV:
         raise SettingsError("--decimal-comma is for --format csv")
+    check_suffix(output, form.value)
     config = load_config(ini, "collector")
     name = config.station(station, "collector").name
     with contextlib.ExitStack() as held:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fbc.cli import options
+from fbc.cli.output import check_suffix
 from fbc.text import DEFAULT_ENCODING
 
 
@@ -32,5 +33,6 @@ def command(
         raise SettingsError(
             "the picture would overwrite the job", file=str(file), mend="Name another output."
         )
+    check_suffix(output, "svg")
     document = load(file, encoding, limit)
     save(f"{shape_svg(document) if shape else plot(document)}\n".encode(), output)

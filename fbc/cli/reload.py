@@ -1,5 +1,7 @@
 """`fbc reload`."""
 
+import sys
+
 from fbc.cli import options
 
 
@@ -11,4 +13,7 @@ def command(ini: options.Ini, role: options.Role = None) -> None:
     from fbc.service.config import load_config
     from fbc.service.reloading import request_reload
 
-    print(f"Reloaded: {request_reload(load_config(ini, role))}.")
+    config = load_config(ini, role)
+    for warning in config.warnings:
+        print(warning.at(str(ini)), file=sys.stderr)
+    print(f"Reloaded: {request_reload(config)}.")

@@ -1,6 +1,8 @@
 """`fbc status`."""
 
 from collections import Counter
+from pathlib import Path
+from typing import Any
 
 import typer
 
@@ -16,10 +18,24 @@ def command(ini: options.Ini, as_json: options.Json = False, role: options.Role 
 
     Example: fbc status plant/fbc.ini
     """
-    from fbc.service.config import load_config
-    from fbc.service.status import ago, all_well, read_status
+    from fbc.service.config import BadIni, load_config, load_service
+    from fbc.service.status import all_well, read_status
 
-    status = read_status(load_config(ini, role))
+    try:
+        status = read_status(load_config(ini, role))
+    except BadIni:
+        # A running service goes on with its old settings.
+        if (config := load_service(ini)) and (status := read_status(config))["running"]:
+            _print(status, ini, as_json=as_json)
+        raise
+    _print(status, ini, as_json=as_json)
+    if not all_well(status):
+        raise typer.Exit(1)
+
+
+def _print(status: dict[str, Any], ini: Path, *, as_json: bool) -> None:
+    from fbc.service.status import ago
+
     if as_json:
         print_json(status)
     else:
@@ -41,5 +57,3 @@ def command(ini: options.Ini, as_json: options.Json = False, role: options.Role 
         print_table(
             Table(title, ("Station", "Role", "State", "Last activity", "Backlog", "Last error"), rows)
         )
-    if not all_well(status):
-        raise typer.Exit(1)

@@ -39,6 +39,8 @@ class Context:
         self.stations = stations
         """The settings of every station in the INI, by name. Replaced at a reload."""
         self.once = once
+        self.interrupted = threading.Event()
+        """Set when nobody waits for the doctor's findings any more."""
         self.protected: list[Path] = [ini_path, state_path]
         """What no path from a file may lead to."""
         self._shared: dict[str, Closable] = {}

@@ -39,14 +39,15 @@ class Config:
     def station(self, name: str, *roles: str) -> StationConfig:
         """The station of that name in any case. It must have one of `roles`, if any are given."""
         found = next((s for s in self.stations.values() if s.name.casefold() == name.casefold()), None)
+        fitting = [s.name for s in self.stations.values() if not roles or s.role in roles]
+        names = ", ".join(fitting[:20])
         if found is None:
-            fitting = [s.name for s in self.stations.values() if not roles or s.role in roles]
-            listed = f"It has {', '.join(fitting[:20])}." if fitting else ""
+            listed = names and f"It has {names}."
             mend = nearest(name.upper(), fitting) or listed
             raise SettingsError(f'there is no station "{name}"', file=str(self.path), mend=mend)
         if roles and found.role not in roles:
             message = f"[{found.name}] has ROLE={found.role}, and this needs {' or '.join(roles)}"
-            raise SettingsError(message, file=str(self.path))
+            raise SettingsError(message, file=str(self.path), mend=names and f"These fit: {names}.")
         return found
 
 
@@ -67,6 +68,17 @@ def load_config(path: str | Path, role: str | None = None) -> Config:
     if config is None:
         raise BadIni(str(path), problems)
     return config
+
+
+def load_service(path: Path) -> Config | None:
+    """[FBC] alone, which is enough to find a running service while the stations' sections are wrong."""
+    try:
+        sections, _ = read_ini(decode(_read(path)).text)
+    except InputError:
+        return None
+    path = Path(os.path.abspath(path))
+    service = _service(SectionReader(sections, path.parent))
+    return Config(path, service, {}) if service else None
 
 
 def check_config(data: bytes, path: Path, role: str | None = None) -> tuple[Config | None, list[Problem]]:
@@ -102,8 +114,16 @@ def _read(path: Path) -> bytes:
                 )
             return data + file.read(limit)
     except OSError as error:
-        mend = "`fbc init DIR` writes one." if isinstance(error, FileNotFoundError) else ""
-        raise SettingsError(f"the INI cannot be read: {error.strerror}", file=str(path), mend=mend) from None
+        message = f"the INI cannot be read: {error.strerror}"
+        raise SettingsError(message, file=str(path), mend=_meant(path, error)) from None
+
+
+def _meant(path: Path, error: OSError) -> str:
+    # Notepad adds .txt, and Explorer hides it.
+    for other in (f"{path}.txt", f"{path}.ini", path / "fbc.ini"):
+        if os.path.isfile(other):
+            return f"Did you mean {other}?"
+    return "`fbc init DIR` writes one." if isinstance(error, FileNotFoundError) else ""
 
 
 def _limit(start: bytes, path: Path) -> int:

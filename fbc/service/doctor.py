@@ -19,6 +19,7 @@ from fbc.service.config import Config, StationConfig
 from fbc.service.folder_checks import check_folder
 from fbc.service.roles import station_type
 from fbc.service.settings import ServiceSettings
+from fbc.service.status import read_status
 from fbc.shares.location import LocalFolder
 from fbc.shares.mounts import on_network
 
@@ -28,13 +29,33 @@ _PARALLEL = 8
 def diagnose(config: Config) -> Iterator[tuple[str, list[Finding]]]:
     """The findings of [FBC], and then of each station."""
     yield "FBC", list(_check_service(config))
-    shared = _shared_folders(config)
+    shared, faults = _shared_folders(config), _standing_faults(config)
     with contextlib.closing(SystemClock()) as clock, ThreadPoolExecutor(_PARALLEL) as pool:
         context = Context(clock, config.path, config.service.state_path, config.settings)
-        with contextlib.closing(context):
+        with contextlib.ExitStack() as ending:
+            ending.callback(context.close)
+            ending.callback(context.interrupted.set)
             results = pool.map(lambda station: _check_station(station, context), config.stations.values())
             for name, findings in zip(config.stations, results, strict=True):
-                yield name, shared[name] + findings
+                yield name, shared[name] + findings + _not_found(faults.get(name, []), findings)
+
+
+def _standing_faults(config: Config) -> dict[str, list[str]]:
+    try:
+        return {station["name"]: station["faults"] for station in read_status(config)["stations"]}
+    except OSError:
+        return {}  # The check of STATEPATH says why.
+
+
+def _not_found(faults: list[str], findings: list[Finding]) -> list[Finding]:
+    """The running service knows what cannot be tried beside it, such as a line that it holds."""
+    found = [finding.message for finding in findings if finding.level == "error" and finding.message]
+    mend = "It keeps trying. If you have changed the INI since, run `fbc reload`."
+    return [
+        Finding("warning", "the running service reports", fault, mend)
+        for fault in faults
+        if not any(message in fault or fault in message for message in found)
+    ]
 
 
 def _check_service(config: Config) -> Iterator[Finding]:
@@ -77,7 +98,8 @@ def _check_page(settings: ServiceSettings) -> Finding:
     except FbcError as error:
         return Finding("error", "HTTP", str(error))
     except OSError as error:
-        return Finding("error", "HTTP", f"cannot listen: {error.strerror}", "Give another port or address.")
+        message = f"cannot listen at {settings.http.url}: {error.strerror}"
+        return Finding("error", "HTTP", message, "Give another port or address.")
     return Finding("ok", "HTTP", settings.http.url)
 
 

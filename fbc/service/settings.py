@@ -16,7 +16,11 @@ class HttpAddress(NamedTuple):
     port: int
 
     def listen(self) -> socket.socket:
-        return socket.create_server(self, family=socket.AF_INET6 if ":" in self.host else socket.AF_INET)
+        try:
+            return socket.create_server(self, family=socket.AF_INET6 if ":" in self.host else socket.AF_INET)
+        except OSError as error:
+            # create_server appends the address in Python's notation.
+            raise OSError(error.errno, str(error.strerror or error).partition(" (while")[0]) from None
 
     @property
     def url(self) -> str:

@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 
 from fbc import __version__
 from fbc.cli.main import COMMANDS, app
+from fbc.cli.output import print_table
+from fbc.description import Table
 from tests.support.process import FBC, fbc
 
 
@@ -35,6 +37,8 @@ def test_help_and_version_load_no_heavy_library():
         (["run", "none.ini", "--role", "colector"], 2, "Did you mean collector?"),
         (["show", "none"], 1, "none: error: cannot be read"),
         (["check", "none", "--encoding", "klingon"], 2, "a code page"),
+        (["plot", "a.fil", "-o", "a.PNG"], 2, "is SVG, not PNG. Name it a.svg."),
+        (["export", "a.ini", "A", "-o", "a.xlsx"], 2, "is CSV, not XLSX. Name it a.csv."),
         (["init", "/dev/null/x"], 1, "/dev/null/x"),
     ],
 )
@@ -99,3 +103,34 @@ def test_a_progress_bar_shows_on_a_terminal_and_not_in_a_pipe(samples):
     assert b"Checking" in os.read(ours, 65536)
     os.close(ours)
     os.close(theirs)
+
+
+@pytest.mark.parametrize(
+    ("given", "there"), [("a.ini", "a.ini.txt"), ("a", "a.ini"), ("a", os.path.join("a", "fbc.ini"))]
+)
+def test_an_ini_under_a_near_name_is_pointed_to(tmp_path, given, there):
+    (tmp_path / there).parent.mkdir(exist_ok=True)
+    (tmp_path / there).touch()
+    assert f"Did you mean {there}?" in fbc("run", given, cwd=tmp_path).stderr
+
+
+def test_a_station_of_the_wrong_role_gets_those_that_fit(tmp_path):
+    fbc("init", tmp_path)
+    assert "These fit: PRESS_1_DATA." in fbc("export", tmp_path / "fbc.ini", "PRESS_1").stderr
+
+
+@pytest.mark.parametrize(
+    ("terminal", "columns", "lines"),
+    [
+        (False, 20, ["PRESS_1  the folder does not exist, so create it first"]),
+        (True, 40, ["PRESS_1  the folder does not exist, so", "         create it first"]),
+        (True, 30, ["PRESS_1", "    the folder does not exist,", "    so create it first"]),
+    ],
+)
+def test_only_a_terminal_gets_a_table_wrapped(capsys, monkeypatch, terminal, columns, lines):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal)
+    print_table(
+        Table("", ("Station", "Error"), [("PRESS_1", "the folder does not exist, so create it first")])
+    )
+    assert capsys.readouterr().out.splitlines()[2:] == lines

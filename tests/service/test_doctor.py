@@ -1,5 +1,7 @@
 import contextlib
 import os
+import signal
+import subprocess
 import time
 from pathlib import PureWindowsPath
 
@@ -7,7 +9,7 @@ import pytest
 
 from fbc.service import doctor, folder_checks
 from fbc.service.config import load_config
-from tests.support.process import fbc, free_port, wait_for
+from tests.support.process import FBC, fbc, free_port, wait_for
 from tests.support.samba import Samba
 
 
@@ -28,13 +30,41 @@ def press(folder, login=None):
     return f"[A]\nROLE=responder\nSESSIONPATH={folder.spelling}\n{folder.login if login is None else login}"
 
 
-def test_a_machine_of_the_same_ini_is_asked_only_while_it_runs(findings, serve, tmp_path):
+def test_a_machine_of_the_same_ini_has_its_tokens_checked_running_or_not(findings, serve, tmp_path):
     (tmp_path / "press").mkdir()
     text = "[A]\nROLE=responder\nSESSIONPATH=press\n"
     text += "[B]\nROLE=collector\nSESSIONPATH=press\nPARAMETERS=ActCntCy\n"
-    assert findings(text)["B"] == []
+    assert findings(text.replace("ActCntCy", "DATE, TIME, COUNT, ActTmpBrlZn[1,12]"))["B"] == []
+    assert "ActTmpBrlZn[1,13]" in findings(text.replace("ActCntCy", "ActTmpBrlZn[1,13]"))["B"][0]
+    stopped = findings(text)["B"]
+    assert "does not know the token ActCntCy (did you mean ActCntCyc?)" in stopped[0]
     serve(tmp_path / "fbc.ini")
-    assert "does not know the token ActCntCy" in " ".join(findings(text)["B"])
+    assert stopped[0] in findings(text)["B"]
+
+
+def test_a_fault_of_the_running_service_is_told_once(findings, serve, tmp_path):
+    text = f"[A]\nROLE=takubo\nJOBPATH=.\nPORT=socket://127.0.0.1:{free_port()}\n"
+    text += "[B]\nROLE=responder\nSESSIONPATH=none\n"
+    (tmp_path / "fbc.ini").write_text(text)
+    serve(tmp_path / "fbc.ini")
+    wait_for(lambda: "2 offline" in fbc("status", tmp_path / "fbc.ini").stdout)
+    (line,), (folder,) = findings(text)["A"], findings(text)["B"]
+    assert line.startswith("warning the running service reports: cannot connect to 127.0.0.1")
+    assert folder.startswith("error SESSIONPATH")
+
+
+def test_ctrl_c_ends_the_wait_for_a_machine_and_withdraws_the_request(tmp_path):
+    (tmp_path / "press").mkdir()
+    (tmp_path / "fbc.ini").write_text("[A]\nROLE=collector\nSESSIONPATH=press\nTIMEOUT=600\n")
+    process = subprocess.Popen([*FBC, "doctor", tmp_path / "fbc.ini"], stdout=subprocess.DEVNULL)
+    try:
+        wait_for((tmp_path / "press/SESS0000.REQ").exists)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) != 0
+    finally:
+        process.kill()
+        process.wait()
+    assert os.listdir(tmp_path / "press") == []
 
 
 def test_a_sound_folder_passes_and_is_left_as_it_was(findings, folder, tmp_path):

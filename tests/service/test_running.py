@@ -148,3 +148,31 @@ def test_the_winsw_definition(awkward_ini):
     assert service.findtext("executable") == sys.executable
     assert service.findtext("arguments") == f'-m fbc run "{awkward_ini}"'
     assert [part.text for part in service.find("serviceaccount")] == ["PLANT", "fbc", "true"]
+
+
+def test_status_shows_the_running_service_while_the_ini_is_wrong(serve, ini):
+    service = serve(ini)
+    wait_for(lambda: set(states(ini).values()) == {"idle"})
+    ini.write_text(ini.read_text() + "MAXSESSIONS=many\n")
+    shown = fbc("status", ini)
+    assert (shown.returncode, shown.stdout.splitlines()[0]) == (2, "fbc is running: 2 idle")
+    assert "MAXSESSIONS=many" in shown.stderr
+    service.stop()
+    assert fbc("status", ini).stdout == ""
+
+
+def test_reload_tells_of_a_key_that_is_ignored(serve, ini):
+    serve(ini)
+    ini.write_text(ini.read_text() + "MAXSESIONS=2\n")
+    done = fbc("reload", ini)
+    assert done.returncode == 0
+    assert "Did you mean MAXSESSIONS?" in done.stderr
+
+
+def test_a_busy_port_of_the_page_is_told_in_plain_words(ini):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        port = busy.getsockname()[1]
+        ini.write_text(f"[FBC]\nHTTP={port}\n" + ini.read_text())
+        for told in (fbc("run", ini).stderr, fbc("doctor", ini).stdout):
+            assert f"cannot listen at http://127.0.0.1:{port}/: " in told
+            assert "HttpAddress" not in told

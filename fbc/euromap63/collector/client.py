@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import string
+import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -46,8 +47,9 @@ class Client:
     and an Outage if the folder cannot be used.
     """
 
-    def __init__(self, settings: CollectorSettings) -> None:
+    def __init__(self, settings: CollectorSettings, interrupted: threading.Event | None = None) -> None:
         self.settings = settings
+        self._interrupted = interrupted or threading.Event()  # Ctrl-C reaches only the main thread.
         self._shares = contextlib.ExitStack()
         name = "ask" + "".join(secrets.choice(string.ascii_lowercase) for _ in range(3))
         self._share = self._open(settings.session_path)
@@ -181,10 +183,11 @@ class Client:
     def _wait(self, steps: Steps[_T]) -> _T:
         pause = _FIRST_PAUSE
         try:
-            while True:
+            while not self._interrupted.is_set():
                 next(steps)
                 time.sleep(pause)
                 pause = min(pause * 1.2, _LONGEST_PAUSE)
+            raise FbcError("interrupted")
         except StopIteration as end:
             result: _T = end.value
             return result

@@ -1,14 +1,19 @@
 """What `fbc doctor` tries at a collector's machine. It takes a session of its own and arms nothing."""
 
+import threading
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 from fbc.errors import FbcError
 from fbc.euromap63.collector.client import Client
 from fbc.euromap63.collector.jobs import unknown_sentence, unknown_tokens
 from fbc.euromap63.collector.session import session_files
 from fbc.euromap63.collector.settings import CollectorSettings
+from fbc.euromap63.files.ids import Ids
 from fbc.euromap63.files.values import PSEUDO_TOKENS
+from fbc.euromap63.responder.equipment import driver_type, id_entry, token_table, vendor_entries
+from fbc.euromap63.responder.settings import ResponderSettings
 from fbc.runtime.station import Finding
 from fbc.shares.share import Entry, Missing, Share
 
@@ -16,7 +21,9 @@ from fbc.shares.share import Entry, Missing, Share
 _STALE_SECONDS = 6.0
 
 
-def diagnose(settings: CollectorSettings, share: Share) -> Iterator[Finding]:
+def diagnose(
+    settings: CollectorSettings, share: Share, interrupted: threading.Event | None = None
+) -> Iterator[Finding]:
     try:
         if settings.follow:
             yield from _followed(settings, share)
@@ -25,7 +32,7 @@ def diagnose(settings: CollectorSettings, share: Share) -> Iterator[Finding]:
     except FbcError as error:
         yield Finding("error", "SESSIONPATH", str(error))
         return
-    with Client(settings) as client:
+    with Client(settings, interrupted) as client:
         try:
             restarted = client.connect()
         except FbcError as error:
@@ -33,6 +40,23 @@ def diagnose(settings: CollectorSettings, share: Share) -> Iterator[Finding]:
             return
         yield _connected(restarted)
         yield from _parameters(settings, client)
+
+
+def diagnose_stopped(
+    settings: CollectorSettings, name: str, machine: ResponderSettings, beside: Path
+) -> Iterator[Finding]:
+    """The machine is the responder `name` of the same INI, whose settings say what its GETID will list."""
+    message = f"not tried: the machine is [{name}] of this INI, which answers only while fbc runs"
+    yield Finding("ok", "CONNECT", message)
+    if settings.follow or not settings.tokens:
+        return
+    try:
+        drivers = tuple(driver_type(machine.driver, beside).tokens)
+        tokens = token_table(machine.dimensions, drivers, vendor_entries(machine.tokens, machine.encoding))
+    except FbcError as error:
+        yield Finding("warning", "PARAMETERS", f"they could not be checked: {error}")
+        return
+    yield from _tokens(settings, Ids(tuple(id_entry(token, writable=False) for token in tokens.values())))
 
 
 def _followed(settings: CollectorSettings, share: Share) -> Iterator[Finding]:
@@ -95,6 +119,10 @@ def _parameters(settings: CollectorSettings, client: Client) -> Iterator[Finding
     if not ids.entries:
         yield Finding("warning", "PARAMETERS", "they could not be checked: GETID lists no token")
         return
+    yield from _tokens(settings, ids)
+
+
+def _tokens(settings: CollectorSettings, ids: Ids) -> Iterator[Finding]:
     unknown = unknown_tokens(settings.tokens, ids)
     for token, nearest in unknown.items():
         mend = "Correct it, or take it out. `fbc ask INI STATION getid` lists the machine's tokens."

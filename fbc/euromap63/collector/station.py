@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from fbc.euromap63.collector.arming import Arming
-from fbc.euromap63.collector.doctor import diagnose
+from fbc.euromap63.collector.doctor import diagnose, diagnose_stopped
 from fbc.euromap63.collector.following import Following
 from fbc.euromap63.collector.jobs import Jobs, default_name
 from fbc.euromap63.collector.keeper import Keeper
@@ -71,18 +71,12 @@ class Collector(Station[CollectorSettings]):
             self._orders.sweep()
 
     def diagnose(self) -> Iterable[Finding]:
-        if (responder := self._own_responder()) and not in_use(self.context.state_path):
-            message = (
-                f"not tried: the machine is [{responder}] of this INI, which answers only while fbc runs"
-            )
-            return [Finding("ok", "CONNECT", message, "Repeat this then, to have the tokens checked too.")]
-        return diagnose(self.settings, self.share(self.settings.session_path))
-
-    def _own_responder(self) -> str | None:
-        for name, other in self.context.stations.items():
-            if isinstance(other, ResponderSettings) and other.session_path == self.settings.session_path:
-                return name
-        return None
+        settings, context = self.settings, self.context
+        if not in_use(context.state_path):
+            for name, other in context.stations.items():
+                if isinstance(other, ResponderSettings) and other.session_path == settings.session_path:
+                    return diagnose_stopped(settings, name, other, context.ini_path.parent)
+        return diagnose(settings, self.share(settings.session_path), context.interrupted)
 
     def _has_work(self) -> bool:
         if self._keeper and self._keeper.talking:
