@@ -74,6 +74,10 @@ class Peers:
         return any(address in network for network in self.networks) if self.networks else address.is_loopback
 
 
+def is_loopback(host: str) -> bool:
+    return Peers().allow(host) or host.lower() == "localhost"
+
+
 @dataclass(frozen=True, slots=True)
 class Line:
     """The settings of a serial line. TCP has no use for them."""

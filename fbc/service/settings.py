@@ -1,6 +1,5 @@
 """The section [FBC]: what holds for the whole process."""
 
-import ipaddress
 import re
 import socket
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from fbc.links.places import is_loopback
 from fbc.runtime.settings import LOWER, MIB, LocalPath, LoginSettings, Size
 
 
@@ -27,13 +27,6 @@ class HttpAddress(NamedTuple):
         return (
             f"http://[{self.host}]:{self.port}/" if ":" in self.host else f"http://{self.host}:{self.port}/"
         )
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def _http(value: Any) -> HttpAddress:

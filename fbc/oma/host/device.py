@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from typing import Self, TypeVar
 
 from fbc.errors import PeerError
-from fbc.links import Address, Line, Peers, Stream
-from fbc.links.places import tcp_address
+from fbc.links import Address, Line, Stream
+from fbc.links.places import is_loopback, tcp_address
 from fbc.oma.files import (
     Content,
     Device,
@@ -97,7 +97,7 @@ class DeviceClient:
         Towards another computer, this waits the three seconds that the standard asks of a device.
         """
         address, stream = tcp_address(port), Stream.open(port, line)
-        if address and not (Peers().allow(address.host) or address.host == "localhost"):
+        if address and not is_loopback(address.host):
             time.sleep(_CONNECTION_DELAY)
         return cls(stream, device, proposals, byte_time=0 if address else (line or Line()).seconds(1))
 

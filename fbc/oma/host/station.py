@@ -6,6 +6,7 @@ from functools import partial
 
 from fbc.errors import FbcError
 from fbc.links import Address, Connection, Dialler, Listener, Peers, probe, probe_listener
+from fbc.links.places import is_loopback
 from fbc.oma.host.autoconnect import Autoconnect
 from fbc.oma.host.channel import Channel
 from fbc.oma.host.conversation import Conversation, Outcome
@@ -177,7 +178,7 @@ class DeviceHost(Station[DeviceHostSettings]):
         for key, address in (("LISTEN", self.settings.listener), ("AUTOCONNECT", self.settings.autoconnect)):
             if address is None:
                 continue
-            on_loopback = Peers().allow(address.host) or address.host == "localhost"
+            on_loopback = is_loopback(address.host)
             if not on_loopback and not networks:
                 message = f"{key} is {address}, but only this computer is allowed"
                 yield Finding("warning", "ALLOW", message, "List the devices' addresses in ALLOW.")
