@@ -39,7 +39,7 @@ def test_help_and_version_load_no_heavy_library():
         (["check", "none", "--encoding", "klingon"], 2, "a code page"),
         (["plot", "a.fil", "-o", "a.PNG"], 2, "is SVG, not PNG. Name it a.svg."),
         (["export", "a.ini", "A", "-o", "a.xlsx"], 2, "is CSV, not XLSX. Name it a.csv."),
-        (["init", "/dev/null/x"], 1, "/dev/null/x"),
+        (["init", f"{__file__}/x"], 1, os.path.join(__file__, "x")),
     ],
 )
 def test_a_mistake_is_a_sentence(tmp_path, arguments, status, words):

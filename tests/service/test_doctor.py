@@ -9,7 +9,7 @@ import pytest
 
 from fbc.service import doctor, folder_checks
 from fbc.service.config import load_config
-from tests.support.process import FBC, fbc, free_port, wait_for
+from tests.support.process import FBC, fbc, free_port, link, wait_for
 from tests.support.samba import Samba
 
 
@@ -116,7 +116,7 @@ def test_clock_skew(findings, folder, monkeypatch):
 
 def test_two_stations_on_one_folder(findings, tmp_path):
     (tmp_path / "a").mkdir()
-    (tmp_path / "link").symlink_to("a")
+    link(tmp_path / "link", "a")
     found = findings("[A]\nROLE=responder\nSESSIONPATH=a\n[B]\nROLE=responder\nSESSIONPATH=link")
     assert "[B] is another responder at this folder" in found["A"][0]
     assert "[A] is another responder at this folder" in found["B"][0]

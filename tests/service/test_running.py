@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.support.process import fbc, require, wait_for
+from tests.support.process import fbc, needs_posix, require, wait_for
 
 PRESS = "[{0}]\nROLE=responder\nSESSIONPATH={0}\n"
 
@@ -35,6 +35,7 @@ def states(ini):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_it_cleanly(serve, ini, how):
+    needs_posix("SIGINT or SIGTERM to send to another process")
     service = serve(ini)
     connect(ini.parent / "a")
     service.process.send_signal(how)
@@ -76,6 +77,7 @@ def test_status_needs_no_http_and_shows_faults_first(serve, ini):
 
 
 def test_a_reload_restarts_only_what_changed_and_refuses_a_bad_ini(serve, ini):
+    needs_posix("SIGHUP")
     service, good = serve(ini), ini.read_text()
     assert [connect(ini.parent / name) for name in "ab"] == ["started", "started"]
 
@@ -109,6 +111,7 @@ def test_json_logs_go_to_a_rotating_file(serve, ini):
 
 
 def test_systemd_hears_ready_watchdog_and_stopping(serve, ini, tmp_path_factory):
+    needs_posix("systemd")
     address = str(tmp_path_factory.mktemp("n") / "s")
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address)

@@ -8,6 +8,7 @@ from fbc.shares.mounts import file_system
 from fbc.shares.opening import open_share
 from fbc.shares.pathmap import PathMap, Place
 from fbc.shares.share import Denied, Outside
+from tests.support.process import link
 
 
 @pytest.mark.parametrize(
@@ -89,9 +90,9 @@ def test_a_path_that_leaves_the_folders_or_meets_our_own_files(press, spelling):
 
 def test_links_are_followed_to_see_where_they_lead(press, tmp_path):
     paths, beside = press
-    (tmp_path / "press/out").symlink_to(tmp_path / "elsewhere")
-    (tmp_path / "press/dangling").symlink_to(tmp_path / "elsewhere/new")
-    (tmp_path / "press/alias").symlink_to(tmp_path / "press/state")
+    link(tmp_path / "press/out", tmp_path / "elsewhere")
+    link(tmp_path / "press/dangling", tmp_path / "elsewhere/new")
+    link(tmp_path / "press/alias", tmp_path / "press/state")
     for spelling in ("../out/a", "../OUT/a", "../dangling", "../alias/state.db"):
         with pytest.raises(Outside):
             paths.resolve(spelling, beside)

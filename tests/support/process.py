@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -10,6 +11,22 @@ import time
 import pytest
 
 FBC = [sys.executable, "-m", "fbc"]
+WINDOWS = sys.platform == "win32"
+
+
+def needs_posix(what):
+    if WINDOWS:
+        pytest.skip(f"Windows has no {what}")
+
+
+def link(path, target):
+    """A symbolic link. The test skips where Windows does not let this account make one."""
+    try:
+        path.symlink_to(target, target_is_directory=(path.parent / target).is_dir())
+    except OSError as error:
+        if getattr(error, "winerror", 0) != 1314:  # ERROR_PRIVILEGE_NOT_HELD
+            raise
+        pytest.skip("this account may not make symbolic links")
 
 
 def require(program):
@@ -57,6 +74,7 @@ class Service:
                 stdout=log,
                 stderr=log,
                 env={**os.environ, **(env or {})},
+                creationflags=subprocess.CREATE_NEW_PROCESS_GROUP if WINDOWS else 0,
             )
 
     @property
@@ -68,7 +86,8 @@ class Service:
         assert text in self.log
 
     def stop(self):
-        self.process.terminate()
+        """Cleanly: on Windows, `terminate` would kill it."""
+        self.process.send_signal(signal.CTRL_BREAK_EVENT if WINDOWS else signal.SIGTERM)
         return self.process.wait(60)
 
     def kill(self):

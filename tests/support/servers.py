@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support.process import free_port, listening, require
+from tests.support.process import free_port, listening, needs_posix, require
 
 HOST = "127.0.0.1"
 USERNAME = "fbc"
@@ -30,6 +30,7 @@ class Server:
     stop_signal = signal.SIGTERM
 
     def __init__(self, folder):
+        needs_posix("signals to stop a server cleanly with")
         self.folder = folder
         self.port = free_port()
         self.password_file = folder / "password.txt"

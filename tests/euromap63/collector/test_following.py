@@ -9,6 +9,7 @@ import pytest
 from fbc.shares.local import LocalShare
 from fbc.shares.share import Held
 from tests.support.press import armed, collector_ini, column, stored
+from tests.support.process import link
 
 HEADER = "DATE,TIME,COUNT,ActTimCyc\r\n"
 
@@ -269,7 +270,7 @@ def test_retention_drops_old_rows(rig):
 def test_a_link_out_of_the_folder_is_passed_over(rig, caplog):
     spc = Followed(rig, follow="*.dat")
     (rig.folder / "private.txt").write_text(HEADER + line(9))
-    (spc.folder / "link.dat").symlink_to(rig.folder / "private.txt")
+    link(spc.folder / "link.dat", rig.folder / "private.txt")
     assert spc.add(HEADER + line(1))["COUNT"] == [1]
     assert caplog.text.count("leaves the folder") == 1
 

@@ -3,6 +3,7 @@ import random
 import pytest
 
 from tests.support.host import ALWAYS, outcomes, press
+from tests.support.process import link
 
 EXECUTE = '00000001 EXECUTE "j.job";\r\n'
 
@@ -143,7 +144,7 @@ def test_a_last_set_that_may_be_cut_short_is_not_applied(rig):
 )
 def test_no_command_leaves_the_folder(rig, file):
     host = press(rig)
-    (host.folder / "link").symlink_to(rig.folder)
+    link(host.folder / "link", rig.folder)
     assert host.run(f'REPORT r "{file}" START ActCntCyc > 9999 STOP NEVER PARAMETERS COUNT;') == ["06 4"]
     assert host.run(f'GETID "{file}";') == ["06 4"]
     assert host.run(f'UPLOAD "{file}" ACTIVE START IMMEDIATE;') == ["06 13"]

@@ -20,6 +20,7 @@ from tests.support.lab import (
     request,
     values,
 )
+from tests.support.process import link
 from tests.support.rig import Rig
 
 
@@ -282,7 +283,7 @@ def test_curve_units_are_the_stations(lds):
 
 def test_a_link_in_the_place_of_a_surface_is_not_followed_and_holds_up_no_other_job(lds, rig):
     (rig.folder / "secret").write_text("kept")
-    (rig.folder / "sdf/1.SDF").symlink_to(rig.folder / "secret")
+    link(rig.folder / "sdf/1.SDF", rig.folder / "secret")
     drop(rig.folder / "lds/1.LDS", request())
     assert records(ask(lds(), request("2"), "2"))["STATUS"] == "0"
     assert (rig.folder / "secret").read_text() == "kept"
