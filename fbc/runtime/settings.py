@@ -5,6 +5,7 @@ repeated or continued on indented lines. A dict field `route` collects the keys 
 """
 
 import codecs
+import contextlib
 import os
 import re
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ from pydantic import (
     model_validator,
 )
 
-from fbc.errors import Outage
+from fbc.errors import FbcError, Outage
 from fbc.shares.location import LocalFolder, Location, Login, SmbFolder, local_path, parse_location
 from fbc.text import DEFAULT_ENCODING, decode, lines
 
@@ -176,6 +177,14 @@ class LoginSettings(Settings):
             ) from None
         except OSError as error:
             raise NoPassword(f"{self.password_source} cannot be read: {error.strerror}") from None
+
+    def plug_in_error(self, error: BaseException) -> str:
+        """What a plug-in raised, fit for the log: its library may quote an address with the login."""
+        text = f"{type(error).__name__}: {error}"
+        with contextlib.suppress(FbcError):
+            if password := self.password():
+                return text.replace(password, "***")
+        return text
 
 
 class StationSettings(LoginSettings):

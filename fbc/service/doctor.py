@@ -136,5 +136,5 @@ def _check_station(config: StationConfig, context: Context) -> list[Finding]:
         except FbcError as error:
             findings.append(Finding("error", config.role, str(error)))
         except Exception as error:  # noqa: BLE001 - a plug-in's failure must not hide the other stations
-            findings.append(Finding("error", config.role, f"{type(error).__name__}: {error}"))
+            findings.append(Finding("error", config.role, config.settings.plug_in_error(error)))
     return findings

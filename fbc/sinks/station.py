@@ -137,11 +137,7 @@ class SinkStation(Station[SinkSettings]):
     def _cause(self, error: Exception) -> str:
         if isinstance(error, FbcError):
             return str(error)
-        cause = f"{self.settings.sink} failed with {type(error).__name__}: {error}"
-        with contextlib.suppress(FbcError):  # A plug-in's library may quote an address with its login.
-            if password := self.settings.password():
-                return cause.replace(password, "***")
-        return cause
+        return f"{self.settings.sink} failed with {self.settings.plug_in_error(error)}"
 
     def _disconnect(self) -> None:
         sink, self._sink = self._sink, None

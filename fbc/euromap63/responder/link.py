@@ -75,7 +75,7 @@ class Link:
         except Outage:
             raise
         except Exception as error:  # A plug-in may raise anything.
-            cause = error if isinstance(error, FbcError) else f"{type(error).__name__}: {error}"
+            cause = error if isinstance(error, FbcError) else self._station.settings.plug_in_error(error)
             raise DriverFailed(f"the driver {self._station.settings.driver} failed: {cause}") from error
 
     def poll(self) -> None:

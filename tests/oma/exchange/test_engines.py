@@ -1,3 +1,4 @@
+import os
 import shutil
 import sys
 import threading
@@ -206,6 +207,19 @@ def test_a_plug_in_that_fails_gives_status_8(plug_in, script, cause):
     status = records(ask(plug_in(script), request()))["STATUS"]
     assert status.startswith("8;")
     assert cause in status
+
+
+def test_a_plug_in_s_error_brings_neither_password_nor_name_to_the_log(plug_in, monkeypatch, caplog):
+    def script(request):
+        raise KeyError(f"{request.document.text('CLIENT')} at fbc:{os.environ['VENDOR']}@calc")
+
+    monkeypatch.setenv("VENDOR", "s3cret")
+    caplog.set_level("DEBUG", "fbc")
+    ask(plug_in(script, "PASSWORD_ENV=VENDOR\n"), request(CLIENT="Okonkwo"))
+    assert "* at fbc:***@calc" in caplog.text
+    assert "in script" in caplog.text
+    assert "s3cret" not in caplog.text
+    assert "Okonkwo" not in caplog.text
 
 
 def test_a_plug_in_that_hangs_does_not_keep_its_worker(plug_in):

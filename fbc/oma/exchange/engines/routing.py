@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+import traceback
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import replace
@@ -147,9 +148,11 @@ class Engines:
                 raise TypeError("a Result's files must be bytes, by name")
         except (Refusal, InputError) as error:
             return Result(refused(error, request.document))
-        except (Exception, SystemExit) as error:
-            self._station.log.debug("the place of an engine's error:", exc_info=True)
-            cause = f"the engine failed with {type(error).__name__}: {error}"
+        except (Exception, SystemExit) as error:  # noqa: BLE001 - a plug-in may raise anything
+            # Without the error's words, which may quote the request.
+            place = "".join(traceback.format_tb(error.__traceback__, limit=-5))
+            self._station.log.debug("the place of an engine's error: %s", place)
+            cause = f"the engine failed with {engine.settings.plug_in_error(error)}"
             return Result(refusal(Status.HOST_ERROR, cause, request.document))
         return result
 
