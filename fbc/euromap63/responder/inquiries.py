@@ -7,10 +7,9 @@ from fbc.euromap63.files.ids import write_ids
 from fbc.euromap63.files.info import Active, Info, Item, write_info
 from fbc.euromap63.responder.equipment import id_entry
 from fbc.euromap63.responder.reporting import Reporting
-from fbc.euromap63.responder.task import Task, refusing
+from fbc.euromap63.responder.task import ABORTED, Task, refusing
 
 _STANDARD_VERSION = "1.05a"
-_ABORTED = "it was aborted"
 # CharDef is a code page number, which these codecs do not have in their names.
 _CODE_PAGES = {
     "utf-8": "65001",
@@ -80,12 +79,12 @@ class Aborting(Task[Abort]):
                 job for job in self.station.jobs.active() if job is not self.job and name in (None, job.name)
             ]
             for job in jobs:
-                job.end(_ABORTED)
+                job.end(ABORTED)
         else:
             jobs = []
             for task in self.station.jobs.tasks(Reporting):
                 if task.active and verb(task.command) == target and name in (None, task.command.name):
-                    task.end(_ABORTED)
+                    task.end(ABORTED)
                     task.job.touch()
                     jobs.append(task.job)
         if name is not None and not jobs:

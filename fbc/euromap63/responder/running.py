@@ -221,10 +221,11 @@ class RunningJob:
         if isinstance(task, Reporting):
             task.output.discard()
         if fault or task.number != self._acknowledged:
-            self._log(task.number, verb(task.command), fault)
+            self._log(task.number, verb(task.command), fault, task.remark)
 
-    def _log(self, number: int, name: str, fault: Fault | None) -> None:
-        self._lines.append(write_log([LogEntry(number, self.station.now().local, fault, f"{name} command")]))
+    def _log(self, number: int, name: str, fault: Fault | None, remark: str = "") -> None:
+        entry = LogEntry(number, self.station.now().local, fault, f"{name} command{remark}")
+        self._lines.append(write_log([entry]))
         self.touch()
         if fault:
             self.station.health.error(f"job {self.name}, command {number}: ERROR {fault.label} {fault.text}")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _C = TypeVar("_C", bound=Command)
 
+ABORTED = "it was aborted"
 RESTARTED = "the interface was restarted"
 
 
@@ -41,6 +42,8 @@ class Task(Generic[_C]):
         self.command = command
         self.ending = ""
         """Why it is to end before it has done its work."""
+        self.remark = ""
+        """Added to its PROCESSED line."""
 
     @property
     def lasting(self) -> bool:
@@ -70,6 +73,13 @@ class Task(Generic[_C]):
 
     def end(self, reason: str) -> None:
         self.ending = self.ending or reason
+
+    def end_unbegun(self) -> bool:
+        """For `work`. An abort is an end, and so PROCESSED; the text says that nothing was done."""
+        if self.ending != ABORTED:
+            raise Refusal(Code.PROCESSING, f"{self.ending} before it began")
+        self.remark = f": {ABORTED} before it began"
+        return True
 
     def saved(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("ending", *self.SAVED)}

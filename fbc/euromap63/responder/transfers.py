@@ -70,7 +70,7 @@ class Uploading(Task[Upload]):
 
     def work(self) -> bool:
         if self.ending and not self.started:
-            raise Refusal(Code.PROCESSING, f"{self.ending} before it began")
+            return self.end_unbegun()
         if self._checked and not self.started:
             return False
         with refusing(Code.UPLOAD_DESTINATION):
@@ -153,7 +153,7 @@ class Downloading(Ordering[Download]):
     def work(self) -> bool:
         if self.dataset is None:
             if self.ending:
-                raise Refusal(Code.PROCESSING, f"{self.ending} before it began")
+                return self.end_unbegun()
             with refusing(Code.DOWNLOAD_SOURCE):
                 data = self._read()
             if data is None:

@@ -163,7 +163,8 @@ def test_transfers_wait_for_their_start(rig):
     host.run('SET SetDescPrt "Lid";')
     assert (host.log("down"), host.log("up")) == (["ok"], ["ok"])
     assert "SET SetCntMld 8;" in host.text("b.set")
-    assert (host.run("ABORT JOB never;"), host.log("never"), host.text("c.set")) == (["ok"], ["06 37"], "")
+    assert (host.run("ABORT JOB never;"), host.log("never"), host.text("c.set")) == (["ok"], ["ok"], "")
+    assert "command: it was aborted before it began" in host.text("never.log")
 
 
 def test_getinfo_lists_what_runs_as_the_host_spells_it(rig):
