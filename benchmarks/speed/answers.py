@@ -13,13 +13,21 @@ from tests.support.samba import Samba
 
 
 def connect(trial: Trial) -> Iterator[Figure]:
-    ours, bare = local(trial.folder / "fbc"), local(trial.folder / "floor")
-    with serving(trial.folder, {"PRESS": section("responder", ours)}), floor("connect", bare.path):
-        hosts = Host(ours.path).greet().connect, Host(bare.path).connect
+    folder, observed, direct = (local(trial.folder / name) for name in ("fbc", "observer", "inotify"))
+    with (
+        serving(trial.folder, {"PRESS": section("responder", folder)}),
+        floor("connect", observed.path),
+        floor("connect_inotify", direct.path),
+    ):
+        hosts = Host(folder.path).greet().connect, Host(observed.path).connect, Host(direct.path).connect
         in_turn(trial.size(20, 1), *hosts)
-        samples = in_turn(trial.size(2000, 3), *hosts)
-    yield Figure("CONNECT to answer, local; median", "ms", *map(statistics.median, samples), most=2)
-    yield Figure("CONNECT to answer, local; p99", "ms", *map(p99, samples), most=4)
+        ours, usual, fastest = in_turn(trial.size(2000, 3), *hosts)
+    median = statistics.median
+    yield Figure("CONNECT to answer, local; median", "ms", median(ours), median(usual), most=2)
+    yield Figure("CONNECT to answer, local; p99", "ms", p99(ours), p99(usual), most=4)
+    yield Figure(
+        "The median, against one thread on watchdog's inotify layer", "ms", median(ours), median(fastest)
+    )
 
 
 def smb(trial: Trial) -> Iterator[Figure]:

@@ -9,21 +9,35 @@ def _answer(request: bytes) -> bytes:
     return request[:8] + b" PROCESSED;\r\n"
 
 
+def _respond(path: str) -> None:
+    if path.endswith(".REQ"):
+        with open(path, "rb", buffering=0) as file:
+            request = file.read()
+        with open(f"{path}.tmp", "wb", buffering=0) as file:
+            file.write(_answer(request))
+            os.fsync(file.fileno())
+        os.replace(f"{path}.tmp", f"{path[:-3]}RSP")
+        os.remove(path)
+
+
+def connect_inotify(folder: str) -> None:
+    from watchdog.observers.inotify_c import InotifyConstants, InotifyFD
+
+    events = InotifyFD()
+    events.add_callback(os.fsencode(folder), InotifyConstants.IN_CLOSE_WRITE, None, 0)
+    print(flush=True)
+    while True:
+        for event in events.read_events():
+            _respond(f"{folder}/{os.fsdecode(event.name)}")
+
+
 def connect(folder: str) -> None:
     from watchdog.events import FileClosedEvent, FileSystemEventHandler
     from watchdog.observers import Observer
 
     class Responder(FileSystemEventHandler):
         def on_closed(self, event: FileClosedEvent) -> None:
-            path = str(event.src_path)
-            if path.endswith(".REQ"):
-                with open(path, "rb", buffering=0) as file:
-                    request = file.read()
-                with open(f"{path}.tmp", "wb", buffering=0) as file:
-                    file.write(_answer(request))
-                    os.fsync(file.fileno())
-                os.replace(f"{path}.tmp", f"{path[:-3]}RSP")
-                os.remove(path)
+            _respond(str(event.src_path))
 
     observer = Observer()
     observer.schedule(Responder(), folder, event_filter=[FileClosedEvent])
@@ -106,5 +120,5 @@ def append(folder: str, files: str, row: str) -> None:
 
 
 if __name__ == "__main__":
-    floors = {floor.__name__: floor for floor in (connect, connect_smb, collect, append)}
+    floors = {floor.__name__: floor for floor in (connect, connect_inotify, connect_smb, collect, append)}
     floors[sys.argv[1]](*sys.argv[2:])

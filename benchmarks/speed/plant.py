@@ -110,7 +110,7 @@ _IDLERS = {"responder": ((), _answer_still), "collector": (("FOLLOW=spc.dat",), 
 
 
 def idle(trial: Trial) -> Iterator[Figure]:
-    """Four processes at once. The window is longer than their slowest timer, the simulators' 125 s."""
+    """Four processes at once. The window is one period of the simulators' slowest timer."""
     with contextlib.ExitStack() as stack:
         samba = stack.enter_context(contextlib.closing(Samba()))
         groups: list[tuple[str, str, Path, list[Folder], Service]] = []
@@ -123,8 +123,8 @@ def idle(trial: Trial) -> Iterator[Figure]:
                 stations = {folder.path.name: section(role, folder, *keys) for folder in folders}
                 service = stack.enter_context(serving(home, stations))
                 groups.append((f"{count} idle {kind} {role}s", role, home, folders, service))
-        time.sleep(trial.size(10, 0))
-        loads = _cores(trial.size(150, 0.2), [service.process.pid for *_, service in groups])
+        time.sleep(trial.size(70, 0))  # A collector takes its machine to be at rest after a minute.
+        loads = _cores(trial.size(125, 0.2), [service.process.pid for *_, service in groups])
         for (title, role, home, folders, service), cores in zip(groups, loads, strict=True):
             expect(
                 [line for line in service.log.splitlines() if " ERROR " in line], [], f"the log of {title}"
