@@ -97,6 +97,11 @@ class Record:
     line: int | None = field(default=None, compare=False)
     raw: str = field(default="", compare=False, repr=False)
     """As it was read, with its line end. Empty for a record that was not read."""
+    key: str = field(init=False, compare=False, repr=False)
+    """The spelling under which the label is looked up."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "key", label_key(self.label))
 
     @classmethod
     def of(cls, label: str, *fields: FieldValue) -> "Record":
@@ -110,10 +115,6 @@ class Record:
             if len(text) > MAX_FIELD and label not in _UNBOUNDED:
                 raise RecordError(label, f"a field of {label} is longer than {MAX_FIELD} characters")
         return cls(label, ";".join(texts))
-
-    @property
-    def key(self) -> str:
-        return label_key(self.label)
 
     @property
     def fields(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ eye. The origin is where the block's axis meets the front, which is normal to th
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ def sag(curvature: float, x: Floats, y: Floats) -> Floats:
         return np.asarray(curvature * squared / (1 + np.sqrt(1 - curvature * curvature * squared)))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Torus:
     """A toric back surface in any position. Curvatures are in 1/mm, and positive when concave."""
 
@@ -47,7 +48,7 @@ class Torus:
         """The base meridian in degrees, from 0 up to 180."""
         return float(np.degrees(np.arctan2(self.axes[0, 1], self.axes[0, 0])) % 180)
 
-    @property
+    @cached_property
     def bend(self) -> Floats:
         """How the normal turns per millimetre of x and y; exact for a sphere."""
         along = self.axes[0, :2] / np.hypot(*self.axes[0, :2])
