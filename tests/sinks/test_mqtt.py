@@ -54,7 +54,8 @@ def test_the_will_says_offline_when_the_process_is_killed(broker, serve, tmp_pat
 def test_a_message_that_the_broker_refuses_stays_owed(rig, broker):
     rules = broker.folder / "acl"
     rules.write_text("topic fbc/status/#\n")
-    broker.configure(f"acl_file {rules}")
+    # With no bound on its queue, mosquitto 2.0.11 also drops the connection, which can outrun its refusal.
+    broker.configure(f"acl_file {rules}", "max_queued_messages 1000")
     broker.restart()
     collect(rig.start(broker.section("S")), shots(1, 3))
     assert "refused a message: Not authorized" in fault(rig)

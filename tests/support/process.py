@@ -1,5 +1,7 @@
 """Real processes: the installed `fbc` command, and the programs that tests need."""
 
+import contextlib
+import itertools
 import os
 import shutil
 import signal
@@ -35,10 +37,23 @@ def require(program):
     return found or pytest.skip(f"{program} is not installed")
 
 
+def _own_ports():
+    """Below those that the system gives to outgoing connections, and apart for each pytest worker."""
+    first = 20_000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw11")[2:]) % 12 * 1000
+    start = os.getpid() * 37
+    return (first + number % 1000 for number in itertools.count(start))
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """It stays free while a test has its server stopped."""
+    for port in itertools.islice(_PORTS, 1000):
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no port is free")
 
 
 def wait_for(condition, what="the condition", timeout=60):
