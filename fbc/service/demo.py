@@ -1,5 +1,6 @@
 """The whole product in a scratch folder: three presses with their collectors, and a lens lab."""
 
+import contextlib
 import math
 import tempfile
 import time
@@ -15,7 +16,6 @@ from fbc.oma.files.plot import shape_svg, surface_svg
 from fbc.service.logs import configure_logging
 from fbc.service.main_loop import catch_signals
 from fbc.service.service import Service
-from fbc.service.settings import HttpAddress
 from fbc.service.starter import set_up
 from fbc.shares.location import LocalFolder
 from fbc.shares.opening import open_share
@@ -74,25 +74,24 @@ def run_demo(folder: Path | None, seconds: float, say: Callable[[str], None]) ->
     folder = (folder or Path(tempfile.mkdtemp(prefix="fbc-demo-"))).absolute()
     if folder.exists() and any(folder.iterdir()) and not (folder / "demo.ini").exists():
         raise SettingsError(f"{folder} is not empty", mend="Give a new or an empty folder.")
-    presses = (_PRESS.format(name=n, folder=n.lower(), cycle_time=t) for n, t in _CYCLE_TIMES.items())
-    config = set_up(folder / "demo.ini", f"[FBC]\nLOGLEVEL=warning\n{_http()}{''.join(presses)}{_LAB}")
-    configure_logging(config.service)
     end = time.monotonic() + seconds
-    with Service(config) as service:
+    with contextlib.ExitStack() as running:
+        try:
+            service = running.enter_context(_service(folder, _PORT))
+        except SettingsError:  # The usual port is taken.
+            service = running.enter_context(_service(folder, 0))
         _Demo(service, folder, say).show(end)
     say(f"\nThe files are in {folder}. To go on from here:")
-    say(f"  fbc export {config.path} PRESS_1_DATA --format csv\n  fbc run {config.path}")
+    ini = service.config.path
+    say(f"  fbc export {ini} PRESS_1_DATA --format csv\n  fbc run {ini}")
 
 
-def _http() -> str:
-    if not has_extra("web"):
-        return ""
-    try:
-        listener = HttpAddress("127.0.0.1", _PORT).listen()
-    except OSError:
-        listener = HttpAddress("127.0.0.1", 0).listen()
-    with listener:
-        return f"HTTP=127.0.0.1:{listener.getsockname()[1]}\n"
+def _service(folder: Path, port: int) -> Service:
+    http = f"HTTP=127.0.0.1:{port}\n" if has_extra("web") else ""
+    presses = (_PRESS.format(name=n, folder=n.lower(), cycle_time=t) for n, t in _CYCLE_TIMES.items())
+    config = set_up(folder / "demo.ini", f"[FBC]\nLOGLEVEL=warning\n{http}{''.join(presses)}{_LAB}")
+    configure_logging(config.service)
+    return Service(config)
 
 
 def _lens_job() -> bytes:
