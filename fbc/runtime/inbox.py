@@ -93,6 +93,10 @@ class Inbox:
         self._forget(arrival.name)
         self._known[arrival.name] = _Known(_look_of(arrival), kept=True)
 
+    def taken(self, name: str) -> None:
+        """A kept file is gone. Whatever has its name from now on is a new one."""
+        self._forget(name)
+
     def release(self, name: str) -> None:
         """Undo `keep`: hand the file over again, if it is still there. `name` may be in any case."""
         if name not in self._known:

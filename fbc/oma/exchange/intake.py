@@ -70,7 +70,8 @@ class Intake:
             return
         priority = 0
         with contextlib.suppress(InputError):  # Its turn comes, and then it is refused.
-            priority = read(arrival.data, encoding=self._station.settings.encoding).integer("PRI") or 0
+            if b"PRI" in arrival.data.replace(b"\0", b"").upper():  # Most have none, and are parsed once.
+                priority = read(arrival.data, encoding=self._station.settings.encoding).integer("PRI") or 0
         self._waiting[arrival.name] = _Waiting((-priority, next(self._order)), (arrival.size, arrival.stamp))
         self._blocked = False
         # Files that were found together settle together: see them all before choosing.
@@ -107,5 +108,8 @@ class Intake:
                 raise
         del self._waiting[name]
         self._station.health.heal(f"claim {name}")
-        self._inbox.release(name)
+        if claim:
+            self._inbox.taken(name)
+        else:
+            self._inbox.release(name)
         return claim

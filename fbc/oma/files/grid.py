@@ -43,13 +43,15 @@ def write_grid(label: str, grid: Floats, decimals: int) -> Rows:
     if not grid.size or np.abs(values).max() >= _LARGEST or not 1 <= decimals <= 12:
         message = f"{label} takes values below {_LARGEST:,.0f}, with 1 to 12 decimals"
         raise RecordError(label, message, status=OUT_OF_RANGE)
-    left = np.rint(np.abs(values) * 10**decimals).astype(np.uint64)
-    digits = max(len(str(left.max())), decimals + 1)
+    scaled = np.rint(np.abs(values) * 10**decimals)
+    largest = int(scaled.max())
+    left = scaled.astype(np.min_scalar_type(largest))
+    digits = max(len(str(largest)), decimals + 1)
     cells = np.zeros((*grid.shape, digits + 3), np.uint8)
     cells[..., 0] = ((values < 0) & (left > 0)) * ord("-")
     for place in range(digits):
-        higher = left // np.uint64(10)
-        digit = (left - higher * np.uint64(10)).astype(np.uint8) + ord("0")
+        higher = left // 10
+        digit = (left - higher * 10).astype(np.uint8) + ord("0")
         cells[..., digits + (place < decimals) - place] = digit * (left > 0) if place > decimals else digit
         left = higher
     cells[..., digits - decimals + 1] = ord(".")

@@ -34,6 +34,8 @@ class Options:
     curve_units: CurveUnits = "tind"
     matrix_step: float = 0.5
     """The distance between the points of a surface, in millimetres."""
+    low_resolution: bool = True
+    """Whether the coarse surfaces for an SDL are made too."""
 
     def __post_init__(self) -> None:
         if self.curve_units not in get_args(CurveUnits):
@@ -73,7 +75,8 @@ def design(request: Document, options: Options = _DEFAULTS) -> Answer:
             check_limits(side, lens, scale)
             side.remarks.stop_if_refused()
             surfaces.append(surface(side.eye, lens, options.matrix_step, False))
-            surfaces.append(surface(side.eye, lens, max(options.matrix_step, _LOW_RESOLUTION_STEP), True))
+            if options.low_resolution:
+                surfaces.append(surface(side.eye, lens, max(options.matrix_step, _LOW_RESOLUTION_STEP), True))
             return results(side, lens, scale)
         except NoSurface:
             text = "The curves are too steep to span the shape. Take another FRNT or a higher LIND"

@@ -56,14 +56,19 @@ class Torus:
 
     def steepness(self, x: Floats, y: Floats) -> Floats:
         """About the sine of the slope, which `reach` is compared with."""
-        turn_x, turn_y = self._turn(x - self.vertex[0], y - self.vertex[1])
-        turn_x, turn_y = turn_x - self.axes[2, 0], turn_y - self.axes[2, 1]
-        return np.asarray(np.sqrt(turn_x * turn_x + turn_y * turn_y))
+        return np.asarray(np.sqrt(self._steepness_squared(x - self.vertex[0], y - self.vertex[1])))
+
+    def _steepness_squared(self, x: Floats, y: Floats) -> Floats:
+        turn_x, turn_y = self._turn(x, y)
+        tilt_x, tilt_y, _ = self.axes[2].tolist()
+        turn_x, turn_y = turn_x - tilt_x, turn_y - tilt_y
+        squared: Floats = turn_x * turn_x + turn_y * turn_y
+        return squared
 
     def depth(self, x: Floats, y: Floats) -> Floats:
         """The depth at points given as two arrays of one shape."""
-        beyond = self.steepness(x, y) > self.reach
         x, y = x - self.vertex[0], y - self.vertex[1]
+        beyond = self._steepness_squared(x, y) > self.reach**2
         if not beyond.any():
             return self._solve(x, y) + float(self.vertex[2])
         far_x, far_y = x[beyond], y[beyond]
@@ -77,7 +82,7 @@ class Torus:
         return z + float(self.vertex[2])
 
     def _turn(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        (xx, xy), (_, yy) = self.bend
+        (xx, xy), (_, yy) = self.bend.tolist()
         return xx * x + xy * y, xy * x + yy * y
 
     def _share_within_reach(self, x: Floats, y: Floats) -> Floats:
@@ -104,7 +109,7 @@ class Torus:
 
     def _solve(self, x: Floats, y: Floats) -> Floats:
         """Where lines along z meet the torus, all measured from the vertex."""
-        u, v, w = (a * x + b * y for a, b, _ in self.axes)
+        u, v, w = (a * x + b * y for a, b, _ in self.axes.tolist())
         du, dv, dw = self.axes[:, 2].tolist()
         # Start on the quadric of the same curvatures, which for a sphere is the answer.
         base, cross, mean = self.base, self.cross, (self.base + self.cross) / 2

@@ -11,7 +11,8 @@ class Builtin(Engine):
 
     def calculate(self, request: Request) -> Result:
         document = request.document
-        options = optics.Options(self.settings.curve_units, self.settings.matrix_step)
+        coarse = "DOSDL" in document
+        options = optics.Options(self.settings.curve_units, self.settings.matrix_step, coarse)
         answer = (optics.select_blank if document.kind == "BRS" else optics.design)(document, options)
         status = status_record(answer.status, answer.description)
         files = {}
