@@ -12,7 +12,7 @@ from fbc.runtime.clock import SystemClock
 from fbc.runtime.context import Context
 from fbc.runtime.lock import StateLock
 from fbc.runtime.runner import Runner
-from fbc.service.config import Config, StationConfig
+from fbc.service.config import Config
 from fbc.service.roles import station_type
 from fbc.service.status import overview, status_path, write_json
 from fbc.shares.mounts import on_network
@@ -32,7 +32,6 @@ class Service:
         self.runners: dict[str, Runner] = {}
         """Replaced and never changed, since the status page reads it from its own thread."""
         self.page_url: str | None = None
-        self._running: dict[str, StationConfig] = {}
         self.roles: dict[str, str] = {}
         self._leaving: dict[str, Runner] = {}
         self._once = once
@@ -100,9 +99,8 @@ class Service:
             except SettingsError:
                 self._serve_page(old)
                 raise
-        leaving = [name for name in self.runners if config.stations.get(name) != self._running[name]]
+        leaving = [name for name in self.runners if config.stations.get(name) != old.stations[name]]
         for name in leaving:
-            del self._running[name]
             self._leaving[name] = self.runners[name]
             self._leaving[name].stop()
         self.runners = {name: runner for name, runner in self.runners.items() if name not in leaving}
@@ -140,7 +138,6 @@ class Service:
             first = [station for station in waiting if not station_type(station.role).runs_last]
             waiting = first or (waiting if self._all_finished() else [])
         started = {s.name: Runner(s.name, station_type(s.role), s.settings, self.context) for s in waiting}
-        self._running.update({station.name: station for station in waiting})
         every = {**self.runners, **started}
         self.runners = {name: every[name] for name in self.config.stations if name in every}
         for runner in started.values():
