@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from fbc.errors import FbcError, InputError, PeerError, SettingsError
+from fbc.errors import InputError, PeerError, SettingsError
 from fbc.links import Connection, Dialler, Stream
 from fbc.mode4c.codes import device_of, read_configuration, write_six_bit
 from fbc.mode4c.control import Control
@@ -20,8 +20,8 @@ from fbc.mode4c.frames import (
 from fbc.mode4c.intake import Intake
 from fbc.mode4c.procedure import Rules, answers
 from fbc.mode4c.settings import Mode4cSettings
-from fbc.runtime.lock import in_use
 from fbc.runtime.mailbox import Timer
+from fbc.runtime.port_check import check_port
 from fbc.runtime.station import Finding, Station
 
 _LINK = "link"
@@ -122,16 +122,11 @@ class Mode4c(Station[Mode4cSettings]):
             self._program()
         except SettingsError as error:
             yield Finding("error", "LOADFILE", str(error))
-        if in_use(self.context.state_path):
-            yield Finding("ok", "PORT", "not tried, as the running service has the line; see `fbc status`")
-            return
-        try:
-            with Stream.open(self.settings.port, self.settings.line) as stream:
-                yield Finding("ok", "PORT", f"{stream.peer} opens")
-                for address in self.settings.address:
-                    yield self._call(stream, address)
-        except FbcError as error:
-            yield Finding("error", "PORT", str(error), "Check PORT, and that no other program has it open.")
+        yield from check_port(self.context.state_path, self.settings.port, self.settings.line, self._calls)
+
+    def _calls(self, stream: Stream) -> Iterator[Finding]:
+        for address in self.settings.address:
+            yield self._call(stream, address)
 
     def _call(self, stream: Stream, address: str) -> Finding:
         request, check = Message(address, GENERAL, Kind.CONFIGURATION_REQUEST), f"ADDRESS {address}"

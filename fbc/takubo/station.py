@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from fbc.errors import FbcError, Outage
 from fbc.links import Connection, Dialler, Stream
-from fbc.runtime.lock import in_use
 from fbc.runtime.mailbox import Timer
+from fbc.runtime.port_check import check_port
 from fbc.runtime.station import Finding, Station
 from fbc.takubo.dialogue import Asked, Dialogue, Event, Fault, Pulled, Send, Traced
 from fbc.takubo.filing import Filing
@@ -152,16 +152,11 @@ class Takubo(Station[TakuboSettings]):
                 timer.cancel()
 
     def diagnose(self) -> Iterator[Finding]:
-        if in_use(self.context.state_path):
-            yield Finding("ok", "PORT", "not tried, as the running service has the line; see `fbc status`")
-            return
-        try:
-            with Stream.open(self.settings.port, self.settings.line) as stream:
-                yield Finding("ok", "PORT", f"{stream.peer} opens")
-                if self.settings.machine:
-                    yield self._call(stream)
-        except FbcError as error:
-            yield Finding("error", "PORT", str(error), "Check PORT, and that no other program has it open.")
+        yield from check_port(self.context.state_path, self.settings.port, self.settings.line, self._calls)
+
+    def _calls(self, stream: Stream) -> Iterator[Finding]:
+        if self.settings.machine:
+            yield self._call(stream)
 
     def _call(self, stream: Stream) -> Finding:
         """Only 01 and 02: a trace that doctor pulled would reach no job."""
