@@ -61,6 +61,10 @@ class ExchangeSettings(OmaSettings):
         "", description="The name of the design system's LDI file, where its folders hold several."
     )
 
+    @property
+    def curve_units_given(self) -> bool:
+        return "curve_units" in self.model_fields_set
+
 
 class EngineSettings(ExchangeSettings):
     """In a station's own section, or in a section without a ROLE that a ROUTE leads to."""
@@ -184,9 +188,10 @@ class LdsSettings(EngineSettings):
             "max_file_size",
             "smb_timeout",
         )
+        given = self.model_fields_set.intersection(inherited)
         parts = {
             route.engine: part.model_copy(
-                update={key: getattr(self, key) for key in inherited if key not in part.model_fields_set}
+                update={key: getattr(self, key) for key in given - part.model_fields_set}
             )
             for route in self.route
             if (part := route.settings)
@@ -225,6 +230,9 @@ class LmsSettings(ExchangeSettings):
         None, description="Where one that failed goes, with the cause. `failed` in INBOXPATH if not given."
     )
     timeout: PositiveSeconds = Field(120.0, description="How long to wait for each answer.")
+    labels: Words = Field(
+        (), description="More labels to send, beside those of the design system's LDI or of Table A.19."
+    )
     brs: bool = Field(False, description="Ask for the range of front curves (BRS) before each design.")
     fronts: Words = Field(
         (),
