@@ -135,7 +135,7 @@ class Arming:
 
     def _keep(self, name: str, kind: str, info: Info | None, *, silent: bool) -> Steps[None]:
         unchecked = b"unchecked" if kind == REPORT and not self._settings.trust_getid else b""
-        wish = digest(self._job(name, kind, self._settings.tokens) + unchecked)
+        wish = digest(self._job(name, kind, self._settings.report_tokens) + unchecked)
         record = self._jobs().armed.get(name)
         listed = jobs.is_listed(info, name, kind)
         if not record or record.wish != wish:
@@ -164,10 +164,11 @@ class Arming:
         record = Armed(kind, wish)
         if kind == REPORT:
             ids = (yield from self._optional("GETID", self._orders.getid())) or Ids()
-            tokens = self._settings.tokens
+            tokens = self._settings.report_tokens
             if ids.entries and self._settings.trust_getid:
                 record.unknown = jobs.unknown_tokens(tokens, ids)
             record.text_tokens = jobs.text_tokens(tokens, ids)
+            record.types = jobs.listed_types(tokens, ids)
         try:
             yield from self._start(name, record, quiet=quiet)
         except Refused as refusal:
@@ -178,7 +179,7 @@ class Arming:
 
     def _start(self, name: str, record: Armed, *, quiet: bool) -> Steps[None]:
         if record.kind == REPORT:
-            record.tokens = [token for token in self._settings.tokens if token not in record.unknown]
+            record.tokens = [token for token in self._settings.report_tokens if token not in record.unknown]
             if not record.tokens:
                 raise PeerError("; ".join(jobs.unknown_sentence(*pair) for pair in record.unknown.items()))
         yield from self._clear_the_way(name, record.kind)

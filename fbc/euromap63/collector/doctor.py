@@ -48,7 +48,7 @@ def diagnose_stopped(
     """The machine is the responder `name` of the same INI, whose settings say what its GETID will list."""
     message = f"not tried: the machine is [{name}] of this INI, which answers only while fbc runs"
     yield Finding("ok", "CONNECT", message)
-    if settings.follow or not settings.tokens:
+    if settings.follow or not settings.report_tokens:
         return
     try:
         drivers = tuple(driver_type(machine.driver, beside).tokens)
@@ -109,7 +109,7 @@ def _connected(restarted: bool) -> Finding:
 
 
 def _parameters(settings: CollectorSettings, client: Client) -> Iterator[Finding]:
-    if not settings.tokens:
+    if not settings.report_tokens:
         return
     try:
         ids = client.getid()
@@ -123,12 +123,12 @@ def _parameters(settings: CollectorSettings, client: Client) -> Iterator[Finding
 
 
 def _tokens(settings: CollectorSettings, ids: Ids) -> Iterator[Finding]:
-    unknown = unknown_tokens(settings.tokens, ids)
+    unknown = unknown_tokens(settings.report_tokens, ids)
     for token, nearest in unknown.items():
         mend = "Correct it, or take it out. `fbc ask INI STATION getid` lists the machine's tokens."
         yield Finding("error", "PARAMETERS", unknown_sentence(token, nearest), mend)
     if not unknown:
-        yield Finding("ok", "PARAMETERS", f"the machine knows all {len(settings.tokens)}")
-    if missing := [token for token in PSEUDO_TOKENS if token not in settings.tokens]:
+        yield Finding("ok", "PARAMETERS", f"the machine knows all {len(settings.report_tokens)}")
+    if missing := [token for token in PSEUDO_TOKENS if token not in settings.report_tokens]:
         message = "rows need DATE and TIME for the machine's time, and COUNT for gaps to be found"
         yield Finding("warning", "PARAMETERS", message, f"Add {', '.join(missing)}.")

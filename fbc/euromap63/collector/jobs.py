@@ -32,6 +32,12 @@ class Armed:
     """The digest of the job as the INI wanted it. Empty once the job is aborted."""
     tokens: list[str] = field(default_factory=list)
     text_tokens: list[str] = field(default_factory=list)
+    types: dict[str, str] = field(default_factory=dict)
+    """A, N or B for each token that the machine's GETID listed. Older records have only `text_tokens`."""
+    rewritten: bool = False
+    """It was requested with REWRITE: the machine replaces the file with each row."""
+    polled: bool = False
+    """No job runs: the machine is asked for one row at a time."""
     unknown: dict[str, str] = field(default_factory=dict)
     """The tokens that the machine does not know, each with the nearest that it does."""
     accepted: bool = False
@@ -70,7 +76,7 @@ def job_names(name: str) -> dict[str, str]:
 
 def wanted(settings: CollectorSettings, name: str) -> dict[str, str]:
     """The kind of each job, by its name."""
-    kinds = [*([REPORT] if settings.tokens else []), *settings.events]
+    kinds = [*([REPORT] if settings.report_tokens else []), *settings.events]
     return {job_names(name)[kind]: kind for kind in kinds}
 
 
@@ -92,6 +98,24 @@ def unknown_tokens(tokens: Sequence[str], ids: Ids) -> dict[str, str]:
 
 def text_tokens(tokens: Sequence[str], ids: Ids) -> list[str]:
     return [token for token in tokens if (entry := ids.find(token)) and entry.type == "A"]
+
+
+def listed_types(tokens: Sequence[str], ids: Ids) -> dict[str, str]:
+    """The type of each of the tokens that `ids` lists."""
+    entries = {token: ids.find(token) for token in tokens}
+    return {token: entry.type for token, entry in entries.items() if entry}
+
+
+def token_type(token: str, settings: CollectorSettings, job: Armed | None = None) -> str:
+    """A, N or B: from the TOKENS file, else from the machine's GETID. Empty if neither lists the token."""
+    entry = settings.saved_ids.find(token)
+    if entry:
+        return entry.type
+    if job is None:
+        return ""
+    if token in job.text_tokens:
+        return "A"
+    return job.types.get(token, "")
 
 
 def unknown_sentence(token: str, nearest: str) -> str:

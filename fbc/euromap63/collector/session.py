@@ -167,7 +167,7 @@ class Sessions:
         abandoned = {
             n for n, entry in answers.items() if self._unread[n].seconds(entry) >= _ABANDONED_SECONDS
         }
-        numbers = [number for number in range(self.settings.max_sessions) if number not in asked]
+        numbers = [number for number in self.settings.session_numbers if number not in asked]
         return [(n, False) for n in numbers if n not in answers] + [
             (n, True) for n in numbers if n in abandoned
         ]

@@ -1,22 +1,27 @@
 """The keys of ROLE=collector."""
 
+import functools
 import re
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from fbc.errors import InputError
 from fbc.euromap63.collector.compose import Spelling, word
 from fbc.euromap63.files.events import EVENT_TYPES
+from fbc.euromap63.files.ids import Ids, read_ids
 from fbc.euromap63.files.report import MAX_COLUMNS
 from fbc.euromap63.files.values import CLOCK, PSEUDO_TOKENS
+from fbc.reading import read_file
 from fbc.runtime.settings import (
+    LOWER,
     MIB,
     Folder,
     FolderSettings,
     FolderUse,
     Lines,
+    LocalPath,
     PositiveSeconds,
     Seconds,
     Size,
@@ -26,6 +31,7 @@ from fbc.runtime.settings import (
 from fbc.shares.location import Location, split
 from fbc.shares.pathmap import PathMap, Place
 from fbc.shares.share import Share, checked
+from fbc.text import decode
 
 # The tokens that 3.11 requires of every machine, but for the clock.
 _REQUIRED = ("ActCntCyc", "ActTimCyc", "SetTimCyc", "ActTimFill[1]", "ActTimPlst[1]", "ActStsMach")
@@ -36,11 +42,27 @@ _MOMENT = rf"TIME>= {CLOCK.pattern}(?: [0-9]{{8}})?"
 class CollectorSettings(FolderSettings):
     session_path: Folder = Field(description="The machine's session folder.")
     max_sessions: int = Field(4, ge=1, le=10_000, description="How many session numbers the machine has.")
+    first_session: int = Field(
+        0,
+        ge=0,
+        le=9999,
+        description="The lowest session number that is used: for a machine that ignores number 0, or to keep "
+        "clear of another host. If not given, fbc finds a number that the machine answers.",
+    )
     parameters: Words = Field(
         (),
         description="The tokens to collect. Include DATE and TIME for the machine's time, and COUNT to have "
         "gaps found. With FOLLOW, the columns of a report that has no header. Without any of PARAMETERS, "
         "EVENTS and FOLLOW, the tokens that every machine must have.",
+    )
+    tokens: LocalPath | None = Field(
+        None,
+        description="A saved answer to GETID. It gives the type of each token, also with FOLLOW, and for a "
+        "machine that does not answer GETID.",
+    )
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, LOWER] = Field(
+        None,
+        description="The order of day, month and year in dates such as 02/03/26: `dmy`, `mdy` or `ymd`.",
     )
     trust_getid: bool = Field(
         True,
@@ -158,8 +180,36 @@ class CollectorSettings(FolderSettings):
             raise ValueError(f"PARAMETERS has more than {self.max_parameters:,} tokens (MAXPARAMETERS)")
         return self
 
+    @model_validator(mode="after")
+    def _readable_tokens(self) -> Self:
+        try:
+            entries = self.saved_ids.entries
+        except InputError as error:
+            raise ValueError(f"TOKENS: {error}") from None
+        if self.tokens and not entries:
+            raise ValueError(f"TOKENS: {self.tokens} lists no token")
+        return self
+
+    @functools.cached_property
+    def saved_ids(self) -> Ids:
+        """What the TOKENS file listed when the INI was read. Empty without TOKENS."""
+        if self.tokens is None:
+            return Ids()
+        file = str(self.tokens)
+        data = read_file(self.tokens, self.max_file_size, "Raise MAXFILESIZE.")
+        ids = read_ids(decode(data, self.encoding, file=file).text)
+        for problem in ids.problems:
+            if problem.severity == "error":
+                raise InputError(problem.message, file=file, line=problem.line, mend=problem.mend)
+        return ids
+
     @property
-    def tokens(self) -> tuple[str, ...]:
+    def session_numbers(self) -> range:
+        """From FIRSTSESSION to the machine's last number. Some machines count from 1, so never none."""
+        return range(self.first_session, max(self.max_sessions, self.first_session + 1))
+
+    @property
+    def report_tokens(self) -> tuple[str, ...]:
         """What the report is ordered with. Empty for no report."""
         return self.parameters or (() if self.events or self.follow else (*PSEUDO_TOKENS, *_REQUIRED))
 
