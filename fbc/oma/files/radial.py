@@ -65,7 +65,7 @@ class Radial:
             cause = f"its {cls.RADII} values run from {min(radii)} to {max(radii)} hundredths"
             raise header.fault(f"{cause}, outside {cls.LEAST} to {MAX_INTEGER}", status=OUT_OF_RANGE)
         angles = None if mode == "E" else _angles(dataset, cls.ANGLES, mode)
-        return cls(header.side_at(3), radii, angles, mode == "C", **cls._read_more(dataset))
+        return cls(_side(header), radii, angles, mode == "C", **cls._read_more(dataset))
 
     @classmethod
     def _read_more(cls, dataset: Dataset) -> dict[str, Any]:
@@ -267,6 +267,26 @@ RADIAL_KINDS: dict[str, type[Radial]] = {kind.HEADER: kind for kind in (Trace, S
 
 def _whole(values: Floats) -> Series:
     return cast(Series, tuple(np.rint(values).astype(int).tolist()))
+
+
+def is_for_both(header: Record) -> bool:
+    """Whether a trace or its sag names side B. DCS 5.4.12.3 forbids that in data, but programs write it."""
+    return header.key in (Trace.HEADER, Sag.HEADER) and (header.field_at(3) or "").upper() == "B"
+
+
+def refuse_unclear_sides(datasets: Sequence[Dataset]) -> None:
+    """Beside another of its kind, a dataset of side B may be either eye's. Raises RecordError then."""
+    for dataset in datasets:
+        if is_for_both(dataset.header) and sum(other.key == dataset.key for other in datasets) > 1:
+            raise dataset.header.fault(
+                f"side B is one shape for both eyes, but there is another {dataset.key}",
+                mend="Write R or L as the fourth field of each.",
+            )
+
+
+def _side(header: Record) -> Side:
+    """One shape for both eyes is turned as the right one, as a hole for both eyes is (5.5.2.1)."""
+    return "R" if is_for_both(header) else header.side_at(3)
 
 
 def _traced(dataset: Dataset) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fbc.oma.files.document import Document
+from fbc.oma.files.layout import known_number
 from fbc.oma.files.radial import Trace
 from fbc.oma.files.records import OUT_OF_RANGE, SIDES, RecordError, Side
 from fbc.oma.files.series import FULL_TURN
@@ -18,7 +19,7 @@ def implied_csiz(job: Document, side: Side) -> float:
     traced = {trace.side for trace in job.traces}
     if len(traced) != 1 or side in traced:
         return 0.0
-    if any(job.text(label, eye) for label in ("BSIZ", "CSIZ") for eye in SIDES):
+    if any(known_number(job, label, eye) is not None for label in ("BSIZ", "CSIZ") for eye in SIDES):
         return 0.0
     for label in ("CIRC", "CIRC3D"):
         wanted, sent = (job.number(label, eye) or 0 for eye in (side, *traced))
