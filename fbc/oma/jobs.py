@@ -35,6 +35,9 @@ _LONGEST_STEM = 150
 _ATTEMPTS = 5
 _MOST_REMEMBERED = 10_000
 
+_Found = tuple[str, bytes | None, Document | None]
+"""A file's name, its bytes and its job. The last two are None where there is no such file."""
+
 _locks: "weakref.WeakValueDictionary[str, threading.RLock]" = weakref.WeakValueDictionary()
 _published: dict[str, int] = {}
 """What this process wrote is finished, whatever late events an SMB server sends about it."""
@@ -43,6 +46,10 @@ _guard = threading.Lock()
 
 class Unfinished(Held):
     """Another program is still writing the file. Try again shortly."""
+
+
+class AmbiguousJob(RecordError):
+    """A number fits several jobs, which differ only in their leading zeros."""
 
 
 def file_name(job: str) -> str:
@@ -60,19 +67,37 @@ def file_name(job: str) -> str:
     return stem + EXTENSION
 
 
+def without_zeros(job: str) -> str | None:
+    """A job number without its leading zeros. None for a JOB that has other characters than digits."""
+    if not (job.isascii() and job.isdigit()):
+        return None
+    return job.lstrip("0") or "0"
+
+
 class JobFolder:
     """Use it on the station's thread, inside `station.retry` or with the Outages caught.
 
     JOB is case sensitive (Table A.2) and file names are not. A job whose plain name is taken by another
     gets a name with a digest in it, such as `ab1~3f09c2d1.FIL`.
 
+    With `ignore_zeros`, a number finds the job that has it with any leading zeros, and that job keeps its
+    own JOB. Where two jobs fit, RecordError is raised, even if one is spelled as asked: a device that adds
+    or drops zeros may mean either.
+
     Stations of one process never lose each other's updates. Against other processes, the file is read
     once more just before it is replaced, which leaves only the time of one rename unguarded.
     """
 
     def __init__(
-        self, station: Station[Any], location: Location, *, folder: str = "", limit: int = MAX_BYTES
+        self,
+        station: Station[Any],
+        location: Location,
+        *,
+        folder: str = "",
+        limit: int = MAX_BYTES,
+        ignore_zeros: bool = False,
     ) -> None:
+        self._ignore_zeros = ignore_zeros
         self.share = station.share(location)
         self._folder = folder
         self._limit = limit
@@ -90,7 +115,7 @@ class JobFolder:
         return [entry for entry in self.share.list(self._folder, pattern) if not entry.is_folder]
 
     def read(self, job: str) -> Document | None:
-        """The job of exactly this JOB value."""
+        """The job of this JOB value."""
         return self._find(job)[2]
 
     def read_file(self, name: str) -> Document | None:
@@ -108,6 +133,8 @@ class JobFolder:
             if new is None:
                 return None
             new = new if "REQ" in new else new.set("REQ", "FIL")
+            if old is not None and self._is_numbered(job):
+                return new.put(old.get("JOB") or Record("JOB", self._find(job)[0][: -len(EXTENSION)]))
             spelled = f'"{job}"' if ";" in job or job != job.strip() else job
             return new if new.job == job else new.put(Record("JOB", spelled))
 
@@ -122,11 +149,10 @@ class JobFolder:
     def delete(self, job: str) -> bool:
         deleted = False
         with self._lock(file_name(job)):
-            for name, data, document in self._candidates(job):
-                if document and self._holds(name, document, job):
-                    if not self.share.remove(self._path(name), only_if=data):
-                        raise Unfinished(f"{self.share.where(self._path(name))} is being changed")
-                    deleted = True
+            for name, data, _ in self._numbered(job) or self._exact(job):
+                if not self.share.remove(self._path(name), only_if=data):
+                    raise Unfinished(f"{self.share.where(self._path(name))} is being changed")
+                deleted = True
         return deleted
 
     def notice(self, change: Change, name: str) -> None:
@@ -142,7 +168,36 @@ class JobFolder:
         except Missing:
             return  # A subfolder appears with its first job.
 
-    def _find(self, job: str) -> tuple[str, bytes | None, Document | None]:
+    def _is_numbered(self, job: str) -> bool:
+        return self._ignore_zeros and without_zeros(job) is not None
+
+    def _numbered(self, job: str) -> list[_Found]:
+        """The one job that has this number but for leading zeros, if there is one and they are ignored."""
+        number = without_zeros(job)
+        if not self._ignore_zeros or number is None:
+            return []
+        found: list[_Found] = []
+        for entry in self.files(f"*{number}{EXTENSION}"):
+            if without_zeros(entry.name[: -len(EXTENSION)]) != number:
+                continue
+            data, document = self._load(entry.name)
+            if document is not None and without_zeros(document.job or number) == number:
+                found.append((entry.name, data, document))
+        if len(found) > 1:
+            names = " and ".join(name[: -len(EXTENSION)] for name, _, _ in found)
+            raise AmbiguousJob("JOB", f"the number {job} fits the jobs {names}", status=Status.INVALID_JOB)
+        return found
+
+    def _exact(self, job: str) -> Iterator[_Found]:
+        for name, data, document in self._candidates(job):
+            if document is not None and self._holds(name, document, job):
+                yield name, data, document
+
+    def _find(self, job: str) -> _Found:
+        """The job, or else the name that is free for it."""
+        numbered = self._numbered(job)
+        if numbered:
+            return numbered[0]
         free = []
         for name, data, document in self._candidates(job):
             if document is None:
@@ -153,7 +208,7 @@ class JobFolder:
             raise _invalid(job, "has no file name left: other jobs stand under both of its names")
         return free[0], None, None
 
-    def _candidates(self, job: str) -> Iterator[tuple[str, bytes | None, Document | None]]:
+    def _candidates(self, job: str) -> Iterator[_Found]:
         plain = file_name(job)
         for name in (plain, f"{plain.removesuffix(EXTENSION)}~{_digest(job)}{EXTENSION}"):
             yield name, *self._load(name)
@@ -195,7 +250,7 @@ class JobFolder:
 
     def _update(
         self,
-        find: Callable[[], tuple[str, bytes | None, Document | None]],
+        find: Callable[[], _Found],
         change: Callable[[Document | None], Document | None],
     ) -> Document | None:
         for _ in range(_ATTEMPTS):
@@ -253,8 +308,8 @@ class JobFolder:
         return f"{self._place}/{name.lower()}"
 
     def _lock(self, name: str) -> "threading.RLock":
-        """One for all the names that jobs differing only in case can have."""
-        key = self._key(name.lower().removesuffix(EXTENSION.lower()).partition("~")[0])
+        """One for all the names that jobs differing only in case or in leading zeros can have."""
+        key = self._key(name.lower().removesuffix(EXTENSION.lower()).partition("~")[0].lstrip("0"))
         with _guard:
             return _locks.setdefault(key, threading.RLock())
 

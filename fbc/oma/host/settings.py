@@ -7,8 +7,10 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, PlainValidator
 
 from fbc.links import Address, Line, Peers, check_port
+from fbc.oma.files import Offer, Record, RecordError
 from fbc.oma.files.packets import DEFAULT_LIMIT
 from fbc.oma.host.channel import STANDARD_TIMEOUTS, Timeouts
+from fbc.oma.host.terms import chosen_offer
 from fbc.oma.settings import OmaSettings
 from fbc.runtime.settings import Folder, FolderUse, Lines, Size, Spellings
 
@@ -24,6 +26,19 @@ def _timeouts(value: Any) -> Timeouts:
     ):
         raise ValueError("three whole numbers of seconds from 2 to 255 are needed, such as 6;12;5")
     return Timeouts(*map(int, parts))
+
+
+def _trace_format(value: Any) -> Offer | None:
+    if value is None or isinstance(value, Offer):
+        return value
+    fields = re.split(r"[\s,;]+", str(value).strip(" ;"))
+    try:
+        offer = chosen_offer("TRCFMT", [Record.of("TRCFMT", *fields)])
+    except RecordError as error:
+        raise ValueError(f"{error.message}. Write it as 1;400;E;B") from None
+    if offer is None or len(fields) > 5:
+        raise ValueError("a format, a number of points, a mode and a side are needed, such as 1;400;E;B")
+    return offer
 
 
 def _parsed(kind: Any) -> PlainValidator:
@@ -64,6 +79,16 @@ class DeviceHostSettings(OmaSettings):
         STANDARD_TIMEOUTS,
         description="Seconds to wait for a confirmation, for a packet, and between characters. Other values "
         "than the standard's are sent to devices when they initialize.",
+    )
+    trace_format: Annotated[Offer | None, PlainValidator(_trace_format)] = Field(
+        None,
+        description="The TRCFMT for an edger or blocker that proposes none, such as 1;400;E;B: format, "
+        "points, mode and side. Without it, such a device gets no trace.",
+    )
+    ignore_zeros: bool = Field(
+        False,
+        description="`yes` lets a job number match with any leading zeros: 4711 finds job 004711. "
+        "A number that fits two jobs is refused.",
     )
     blank_path: Folder | None = Field(None, description="A folder of OMA files on lens blanks, for REQ=LNF.")
     sdf_path: Folder | None = Field(

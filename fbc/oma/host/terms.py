@@ -62,7 +62,7 @@ class Terms:
             "utf-8" if encodings & {"UTF-8", "UTF8"} else "ascii",
             length if length is None else max(length, 0),
             (said.text("SDFMODE") or "").upper() == "LMS",
-            {header: offer for header in HEADERS if (offer := _choice(header, said.all(header)))},
+            {header: offer for header in HEADERS if (offer := chosen_offer(header, said.all(header)))},
             _drill_reference(said),
         )
 
@@ -74,7 +74,8 @@ class Terms:
         return [chosen.get(label, Record.of(label, 0)) for label in labels if label in proposals]
 
 
-def _choice(header: str, records: Iterable[Record]) -> Offer | None:
+def chosen_offer(header: str, records: Iterable[Record]) -> Offer | None:
+    """The first of these proposals that is supported. Raises RecordError if there are some, and none is."""
     proposals = [record for record in records if record.field_at(0) not in (None, "0")]
     faults = [_faults(record) for record in proposals]
     for record, fault in zip(proposals, faults, strict=True):

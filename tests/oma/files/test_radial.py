@@ -138,7 +138,7 @@ def test_each_run_belongs_to_its_own_header():
         (["TRCFMT=1;3;E;R;F", "R=1;;3"], "'' is not a whole number"),
         (["TRCFMT=1;3;E;R;F", "R=1R=2", "R=3"], "'1R=2' is not a whole number"),
         (["TRCFMT=1;3;E;R;F", "R=1;0;3"], "from 0 to 3"),
-        (["TRCFMT=1;3;E;B;F", "R=1;2;3"], "field 4 is 'B'"),
+        (["TRCFMT=1;3;E;X;F", "R=1;2;3"], "field 4 is 'X'"),
         (["TRCFMT=1;3;E;R;F", "R=1;2;3", "ZFMT=1;2;E;R;F", "Z=1"], "ZFMT: 2 points"),
     ],
 )
