@@ -71,7 +71,7 @@ class Document:
 
     @cached_property
     def records(self) -> tuple[Record, ...]:
-        """All but the rows of datasets, and what is inside a PROCBLK."""
+        """All but the rows of datasets, and what is inside a PROCBLK or an encrypted block."""
         return tuple(entry for entry in self.entries if isinstance(entry, Record) and not entry.block)
 
     @cached_property

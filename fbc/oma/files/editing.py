@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from fbc.oma.files.datasets import FOLLOWERS, ROW_LABELS, key_of
+from fbc.oma.files.encrypted import BLOCK, BODY
 from fbc.oma.files.fields import eye_field
 from fbc.oma.files.labels import Label, LabelTable, label_key
 from fbc.oma.files.records import SIDES, Dataset, Gap, Item, Line, Record, Rows, Side
@@ -52,6 +53,8 @@ def merged(items: Sequence[Item], other: Sequence[Item], labels: LabelTable, sid
             arriving += [item] if side is None or item.side == side or item.block else []
         elif key in _HISTORY:
             appended += [] if item in present else [item]
+        elif item.enclosed is not None:
+            arriving.append(item)
         elif key in ROW_LABELS or (key and before and item.says_nothing):
             continue
         elif label and label.chiral != "no":
@@ -64,7 +67,7 @@ def merged(items: Sequence[Item], other: Sequence[Item], labels: LabelTable, sid
         arriving = [item for item in arriving if not (key_of(item) in drilled and _is_no_feature(item))]
         arriving = [*arriving, *kept] if side == "R" else [*kept, *arriving]
     if any(key_of(item) == "LDPATH" for item in arriving):
-        items = [item for item in items if not goes_with(item, ("LDTYPE", "LDCRYPT"))]
+        items = [item for item in items if not goes_with(item, ("LDTYPE", "LDCRYPT", BLOCK))]
     return replaced(items, arriving) + appended
 
 
@@ -100,7 +103,11 @@ def selected(items: Sequence[Item], wanted: Iterable[str], labels: LabelTable, u
     for item in items:
         families.setdefault(family(item), []).append(item)
     spellings: dict[str, str] = {}
+    has_blocks = any(isinstance(item, Record) and item.enclosed for item in families.get(BLOCK, []))
     for spelling in wanted:
+        if has_blocks and label_key(spelling) in (BLOCK, BODY):
+            spellings.setdefault(BLOCK, BLOCK)
+            continue
         spellings.setdefault(label_key(spelling), spelling)
     result: list[Item] = []
     for key, spelling in spellings.items():
@@ -108,7 +115,7 @@ def selected(items: Sequence[Item], wanted: Iterable[str], labels: LabelTable, u
         if not key or (label and label.type == "rows") or leader in spellings:
             continue
         found = [item for item in families.get(leader or key, []) if not leader or key_of(item) == key]
-        if label and not label.plural:
+        if label and not label.plural and key != BLOCK:
             found = found[-1:]
         result += [_spelled(item, key, spelling) for item in found]
         if not found and unknown:
@@ -140,6 +147,6 @@ def _by_eye(before: Record | None, record: Record, label: Label, only: Side | No
 
 
 def _spelled(item: Item, key: str, spelling: str) -> Item:
-    if isinstance(item, Record) and key_of(item) == key and item.label != spelling:
+    if isinstance(item, Record) and key_of(item) == key and item.label != spelling and item.enclosed is None:
         return replace(item, label=spelling, raw="")
     return item

@@ -66,6 +66,9 @@ def _item(item: Item, with_rows: bool) -> Iterator[dict[str, object]]:
     elif isinstance(item, Dataset):
         rows = {"rows": [row for run in item.runs for row in _item(run, True)]} if with_rows else {}
         yield _record(item.header, list(item.header.fields)) | rows
+    elif item.enclosed is not None:
+        yield _record(item, list(item.fields))
+        yield from (_record(Record("", ""), [text]) for text in lines(item.enclosed))
     else:
         yield _record(item, list(item.fields))
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
 from fbc.errors import InputError
+from fbc.oma.files.encrypted import BLOCK
 from fbc.oma.files.labels import label_key
 from fbc.text import EOL, lines, printable
 
@@ -97,11 +98,13 @@ class Record:
     line: int | None = field(default=None, compare=False)
     raw: str = field(default="", compare=False, repr=False)
     """As it was read, with its line end. Empty for a record that was not read."""
+    enclosed: str | None = field(default=None, repr=False)
+    """If it opens an encrypted block: the block's other lines, as `surrogateescape` reads their bytes."""
     key: str = field(init=False, compare=False, repr=False)
     """The spelling under which the label is looked up."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "key", label_key(self.label))
+        object.__setattr__(self, "key", label_key(self.label) if self.enclosed is None else BLOCK)
 
     @classmethod
     def of(cls, label: str, *fields: FieldValue) -> "Record":
@@ -126,11 +129,12 @@ class Record:
 
     @property
     def text(self) -> str:
-        return self.raw or f"{self.block}{'!' if self.block else ''}{self.label}={self.value}{EOL}"
+        own = self.raw or f"{self.block}{'!' if self.block else ''}{self.label}={self.value}{EOL}"
+        return own + (self.enclosed or "")
 
     @property
     def says_nothing(self) -> bool:
-        return all(text in ("", "?") for text in self.fields)
+        return not self.enclosed and all(text in ("", "?") for text in self.fields)
 
     def field_at(self, index: int) -> str | None:
         """A field by its place, from 0. None if it is absent, empty or unknown."""

@@ -3,6 +3,7 @@
 import re
 
 from fbc.oma.files.document import Document
+from fbc.oma.files.encrypted import BLOCK, END, is_closed
 from fbc.oma.files.labels import Label
 from fbc.oma.files.records import Line, Record, RecordError
 
@@ -17,13 +18,28 @@ def refuse_if_damaged(document: Document) -> None:
     jobs = document.all("JOB")
     if len({record.fields for record in jobs}) > 1:
         raise jobs[-1].fault("the file holds more than one job", mend="Give each job a file of its own.")
+    refuse_open_blocks(document)
     for entry in document.entries:
+        if isinstance(entry, Record) and entry.enclosed is not None:
+            continue
         if isinstance(entry, Line | Record) and "\0\0" in entry.text:
             raise RecordError("", "NUL bytes show that the file was not written to its end", line=entry.line)
         if isinstance(entry, Line):
             _refuse_lost_record(document, entry)
         elif isinstance(entry, Record) and _sets_power(document.labels.get(entry.label)):
             _refuse_doubtful_power(entry)
+
+
+def open_blocks(document: Document) -> list[Record]:
+    """The encrypted blocks that lack their last line."""
+    blocks = [record for record in document.records if record.enclosed is not None]
+    return [block for block in blocks if not is_closed(block.enclosed or "")]
+
+
+def refuse_open_blocks(document: Document) -> None:
+    """Raises RecordError, since nothing shows which lines are the block's and which the job's."""
+    for block in open_blocks(document):
+        raise block.fault(f"this encrypted block has no line {END}", mend="Send the whole file.")
 
 
 def doubts(document: Document) -> list[str]:
@@ -33,6 +49,7 @@ def doubts(document: Document) -> list[str]:
         for key in dict.fromkeys(record.key for record in document.records)
         if (label := document.labels.get(key))
         and not label.plural
+        and key != BLOCK
         and len({record.fields for record in document.all(key)}) > 1
     ]
     if document.entries and _is_open(document.entries[-1].text):

@@ -72,8 +72,17 @@ def _strict_items(document: Document, version: Version) -> Iterator[Item]:
             yield from (Line(text + EOL) for text in lines(item.text) if text.strip(" \t\0"))
         elif key_of(item) not in dropped:
             label = document.labels.get(item.label)
-            if not label or label.plural or item.block or last[item.key] is item:
+            if item.enclosed is not None:
+                yield _whole_block(item)
+            elif not label or label.plural or item.block or last[item.key] is item:
                 yield _strict_record(document, item, label, version)
+
+
+def _whole_block(record: Record) -> Record:
+    """Byte for byte, since only its device knows what counts in it. Only a last line end is added."""
+    if record.text.endswith(("\r", "\n")):
+        return record
+    return replace(record, enclosed=f"{record.enclosed}{EOL}")
 
 
 def _strict_record(document: Document, record: Record, label: Label | None, version: Version) -> Record:
