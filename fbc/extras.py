@@ -5,6 +5,7 @@ import importlib.util
 from fbc.errors import SettingsError
 
 _MODULES = {
+    "ftp": ("pyftpdlib",),
     "mqtt": ("paho",),
     "postgres": ("psycopg",),
     "serial": ("serial",),

@@ -57,3 +57,17 @@ def _print(status: dict[str, Any], ini: Path, *, as_json: bool) -> None:
         print_table(
             Table(title, ("Station", "Role", "State", "Last activity", "Backlog", "Last error"), rows)
         )
+        _print_ftp_logins(status)
+
+
+def _print_ftp_logins(status: dict[str, Any]) -> None:
+    from fbc.service.status import ago
+
+    rows = []
+    for station in status["stations"]:
+        if ftp := station.get("ftp"):
+            times = [ago(ftp[key]) for key in ("last_login", "last_listing", "last_upload")]
+            rows.append((station["name"], ftp["address"], ftp["last_login_from"], *times))
+    if rows:
+        columns = ("Station", "Served at", "Machine", "Last login", "Last listing", "Last upload")
+        print_table(Table("FTP", columns, rows))

@@ -50,19 +50,23 @@ def cause(error: Exception) -> str:
     return str(getattr(error, "strerror", None) or error)
 
 
+def keep_alive(connected: socket.socket) -> None:
+    """A device that is switched off says no goodbye; without probes it would hold its place for ever."""
+    options = {"TCP_NODELAY": 1, "TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
+    with contextlib.suppress(OSError):
+        connected.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in options.items():
+            if hasattr(socket, name):
+                connected.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
 class SocketWire:
     def __init__(self, connected: socket.socket, address: Address, tick: float) -> None:
         self.peer = str(address)
         self.host = address.host
         self._socket = connected
         connected.settimeout(tick)
-        # A device that is switched off says no goodbye; without probes it would hold its place for ever.
-        options = {"TCP_NODELAY": 1, "TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
-        with contextlib.suppress(OSError):
-            connected.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            for name, value in options.items():
-                if hasattr(socket, name):
-                    connected.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+        keep_alive(connected)
 
     def read(self) -> bytes:
         try:

@@ -39,6 +39,22 @@ class NoPassword(Outage):
     """The password is not where the INI says."""
 
 
+def read_password(file: Path | None, variable: str, key: str) -> str:
+    """The password that the keys `key`_FILE or `key`_ENV name. Empty if there is neither."""
+    try:
+        if file:
+            return next(iter(lines(decode(file.read_bytes()).text)), "")
+        return os.environ[variable] if variable else ""
+    except KeyError:
+        # The name is not repeated: people put the password itself there.
+        raise NoPassword(
+            f"the environment variable that {key}_ENV names is not set. Set it for fbc's process, "
+            f"or use {key}_FILE."
+        ) from None
+    except OSError as error:
+        raise NoPassword(f"the file {file} ({key}_FILE) cannot be read: {error.strerror}") from None
+
+
 def _base(info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("base", "."))
 
@@ -165,18 +181,7 @@ class LoginSettings(Settings):
 
     def password(self) -> str:
         """Read anew each time. Empty if the INI names none."""
-        try:
-            if self.password_file:
-                return next(iter(lines(decode(self.password_file.read_bytes()).text)), "")
-            return os.environ[self.password_env] if self.password_env else ""
-        except KeyError:
-            # The name is not repeated: people put the password itself there.
-            raise NoPassword(
-                "the environment variable that PASSWORD_ENV names is not set. Set it for fbc's process, "
-                "or use PASSWORD_FILE."
-            ) from None
-        except OSError as error:
-            raise NoPassword(f"{self.password_source} cannot be read: {error.strerror}") from None
+        return read_password(self.password_file, self.password_env, "PASSWORD")
 
     def plug_in_error(self, error: BaseException) -> str:
         """What a plug-in raised, fit for the log: its library may quote an address with the login."""
@@ -190,6 +195,10 @@ class LoginSettings(Settings):
 class StationSettings(LoginSettings):
     def folders(self) -> Sequence[FolderUse]:
         return ()
+
+    def password_files(self) -> Sequence[Path]:
+        """No path from the other side may lead to these."""
+        return [self.password_file] if self.password_file else []
 
 
 class FolderSettings(StationSettings):

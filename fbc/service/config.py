@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fbc.errors import InputError, Problem, SettingsError
+from fbc.euromap63.ftp.settings import FtpSettings
 from fbc.ini import Entry, Section, read_ini
 from fbc.runtime.settings import MIB, StationSettings
 from fbc.service.roles import ROLES, station_type
@@ -154,6 +155,7 @@ def _stations(
         if its_role and settings:
             stations[section.name] = StationConfig(section.name, its_role, settings)
             problems += _state_apart(section, settings, service) if service else []
+    problems += _shared_ftp_logins(stations, reader.sections)
     for section in idle:
         if section.name not in reader.referred:
             message = f"[{section.name}] has no ROLE, so it is not a station"
@@ -188,6 +190,24 @@ def _role(section: Section, entry: Entry, problems: list[Problem]) -> str | None
         )
         return None
     return role
+
+
+def _shared_ftp_logins(
+    stations: Mapping[str, StationConfig], sections: Mapping[str, Section]
+) -> list[Problem]:
+    """At one FTP port, only the user name says which station a machine belongs to."""
+    problems = []
+    owners: dict[object, str] = {}
+    for name, station in stations.items():
+        settings, section = station.settings, sections[name.upper()]
+        if not isinstance(settings, FtpSettings) or not settings.ftp:
+            continue
+        owner = owners.setdefault((settings.ftp, settings.ftp_user.lower()), name)
+        if owner != name:
+            message = f"[{name}] FTPUSER is also that of [{owner}], at the same FTP address"
+            mend = "Give each machine its own user name, or its own port."
+            problems.append(Problem("error", message, (section.find("FTPUSER") or section).line, 1, mend))
+    return problems
 
 
 def _state_apart(section: Section, settings: StationSettings, service: ServiceSettings) -> list[Problem]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from fbc.errors import SettingsError
+from fbc.euromap63.ftp.settings import FtpSettings
 from fbc.service.config import Config
 from fbc.shares.location import LocalFolder
 
@@ -28,6 +29,14 @@ def _quoted(word: str | Path) -> str:
     """systemd.syntax(7), with `%` kept from being a specifier."""
     escaped = str(word).replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n").replace("%", "%%")
     return f'"{escaped}"'
+
+
+def _capabilities(config: Config) -> str:
+    """None, unless FTP is served on a port that Linux reserves."""
+    for settings in config.settings.values():
+        if isinstance(settings, FtpSettings) and settings.ftp and 0 < settings.ftp.port < 1024:
+            return "CapabilityBoundingSet=CAP_NET_BIND_SERVICE\nAmbientCapabilities=CAP_NET_BIND_SERVICE"
+    return "CapabilityBoundingSet="
 
 
 def systemd_unit(config: Config, *, name: str, user: str | None, role: str | None) -> str:
@@ -68,7 +77,7 @@ KillMode=mixed
 TimeoutStopSec={_STOP_SECONDS}
 LimitNOFILE=16384
 NoNewPrivileges=yes
-CapabilityBoundingSet=
+{_capabilities(config)}
 ProtectSystem=full
 ProtectControlGroups=yes
 ProtectKernelModules=yes

@@ -108,8 +108,9 @@ def _gather(
 
 
 def _unknown(section: Section, entry: Entry, model: type[Settings]) -> Problem:
-    if entry.key == "PASSWORD":
-        mend = "A password does not belong in the INI: use PASSWORD_ENV or PASSWORD_FILE."
+    key = entry.key.replace("_", "")
+    if key in ("PASSWORD", "FTPPASSWORD"):
+        mend = f"A password does not belong in the INI: use {key}_ENV or {key}_FILE."
     else:
         keys = [
             key_of(name) + (".name" if typing.get_origin(field.annotation) is dict else "")

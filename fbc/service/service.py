@@ -120,7 +120,7 @@ class Service:
         self.roles = {**self.roles, **{name: station.role for name, station in config.stations.items()}}
         self.context.stations = config.settings
         files = [config.service.log_file, config.service.password_file]
-        files += [settings.password_file for settings in config.settings.values()]
+        files += [file for settings in config.settings.values() for file in settings.password_files()]
         self.context.protected = [config.path, config.service.state_path, *dict.fromkeys(filter(None, files))]
         for warning in config.warnings:
             _log.warning("%s", warning.at(str(config.path)))

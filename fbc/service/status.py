@@ -36,7 +36,7 @@ def station_status(role: str, runner: Runner) -> dict[str, Any]:
         state = "failing"
         faults.insert(0, "one step has not ended for minutes. Look for a hung mount, driver or plug-in.")
     error_time, error = health.last_error or (None, None)
-    return {
+    status: dict[str, Any] = {
         "name": runner.name,
         "role": role,
         "state": state,
@@ -47,6 +47,9 @@ def station_status(role: str, runner: Runner) -> dict[str, Any]:
         "backlog": health.backlog,
         "counts": dict(health.counts),
     }
+    if ftp := health.details.get("ftp"):
+        status["ftp"] = ftp
+    return status
 
 
 def overview(roles: Mapping[str, str], runners: Mapping[str, Runner]) -> dict[str, Any]:

@@ -1,0 +1,174 @@
+"""Decides how an appended upload joins a file, when the upload before it may have been cut.
+
+FTP marks the end of an upload only by closing the data connection, so a cut can look like success. Nor can a
+machine know what arrived when the reply is lost. After an upload that ended in mid-line, it may therefore
+send the rest, send it all again, or go on with its next row. The bytes tell which.
+"""
+
+import re
+from dataclasses import dataclass
+
+from fbc.euromap63.files.report import starts_with_header
+
+_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}")
+_EVENT_START = re.compile(r'\s*[0-9]+\s*[,;\t][^,;\t]*[,;\t]\s*"?[0-9]{1,2}:[0-9]{2}:[0-9]{2}')
+_QUOTED = re.compile(r'"[^"]*"')
+_SEPARATOR = re.compile(r"[,;\t]")
+# The NULs belong to the line ends of UTF-16.
+_LINE_END = rb"(?:\r\0?\n\0?|[\r\n]\0?)"
+# An MC5 breaks a row near 1,000 characters, and goes on in a line that starts with a space.
+_ROW = re.compile(rb"(?:[^\r\n]{900,}+(?>%b)(?= ))*+[^\r\n]*+%b" % (_LINE_END, _LINE_END))
+_TELLING_SIZE = 8
+"""Fewer bytes than this repeat by chance."""
+
+
+class CutShort(Exception):
+    """The upload is a repeat that stops in mid-line, before the place that the file has reached."""
+
+
+@dataclass(frozen=True, slots=True)
+class Joint:
+    """What a file needs so that it holds each row once: less at its end, and then more."""
+
+    add: bytes
+    remove: int = 0
+    repeated: int = 0
+    """How many bytes of the upload the file had already."""
+    abandoned: bytes = b""
+    """An unfinished line that the machine neither finished nor sent again."""
+
+
+def ends_line(data: bytes) -> bool:
+    return data.endswith((b"\r", b"\n", b"\r\0", b"\n\0"))
+
+
+def first_row(data: bytes) -> bytes:
+    """With its line end. Empty if it has none."""
+    match = _ROW.match(data)
+    return match[0] if match else b""
+
+
+def header_of(data: bytes) -> bytes:
+    """The report's header that `data` starts with, if it does."""
+    row = first_row(data)
+    text = _text(row)
+    if text and not _CLOCK.search(text) and starts_with_header(text):
+        return row
+    return b""
+
+
+def unfinished_row(data: bytes) -> bytes:
+    """What follows the last whole row."""
+    if ends_line(data):
+        return b""
+    return data[sum(map(len, _whole_rows(data))) :]
+
+
+def join_bytes(known: bytes, doubtful: bytes, upload: bytes) -> Joint | None:
+    """For a file that ends with `known`, if `upload` repeats the `doubtful` upload before it."""
+    if len(doubtful) < _TELLING_SIZE or not known.endswith(doubtful):
+        return None
+    if upload.startswith(doubtful):
+        return Joint(upload[len(doubtful) :], repeated=len(doubtful))
+    if doubtful.startswith(upload):
+        return _nothing_new(upload)
+    return None
+
+
+def join_rows(known: bytes, doubtful: bytes, upload: bytes) -> Joint:
+    """As `join_bytes`, for a report or a log, whose lines tell more. Raises CutShort."""
+    if not upload:
+        return Joint(b"")
+    half = unfinished_row(known)
+    whole = known[: len(known) - len(half)]
+    joint = join_bytes(known, doubtful, upload) or _join_repeated_rows(whole, half, upload)
+    if joint:
+        return joint
+    if not half:
+        return Joint(upload)
+    rows = _whole_rows(whole)
+    model = _text(rows[-1]) if rows else ""
+    if upload.startswith(half) and _starts_anew(model, half, upload):
+        return Joint(upload[len(half) :], repeated=len(half))
+    if half.startswith(upload) and len(upload) >= _TELLING_SIZE:
+        raise CutShort
+    if _is_another_row(model, half, upload):
+        return Joint(upload, remove=len(half), abandoned=half)
+    return Joint(upload)
+
+
+def _nothing_new(upload: bytes) -> Joint:
+    if not ends_line(upload):
+        raise CutShort
+    return Joint(b"", repeated=len(upload))
+
+
+def _join_repeated_rows(whole: bytes, half: bytes, upload: bytes) -> Joint | None:
+    """A row that has its time of day is written only once, so an equal one is a repeat."""
+    first = first_row(upload)
+    if not _CLOCK.search(_text(first)):
+        return None
+    start = whole.rfind(first)
+    if start < 0 or (start and not ends_line(whole[:start])):
+        return None
+    repeat = whole[start:]
+    if (repeat + half).startswith(upload) and upload != repeat + half:
+        return _nothing_new(upload)
+    if upload.startswith(repeat + half):
+        return Joint(upload[len(repeat + half) :], repeated=len(repeat + half))
+    if upload.startswith(repeat):
+        return Joint(upload[len(repeat) :], remove=len(half), repeated=len(repeat))
+    return None
+
+
+def _starts_anew(model: str, half: bytes, upload: bytes) -> bool:
+    """Whether an upload that starts like the unfinished line repeats it.
+
+    `1` and then `1,...` may also be the two parts of `11,...`.
+    `model` is the row before, which shows how many values a row has and how wide the first one is.
+    """
+    alone, joined = _text(first_row(upload) or upload), _text(first_row(half + upload) or half + upload)
+    if not _SEPARATOR.search(model) or not _SEPARATOR.search(alone) or len(half) >= _TELLING_SIZE * 4:
+        return True
+    if _SEPARATOR.search(_text(half)):
+        return not first_row(upload) or _count(joined, model) != _count(model, model)
+    if not _SEPARATOR.split(model)[0].strip(' "')[:1].isdigit():
+        return True
+    width = _first_width(model)
+    return abs(_first_width(alone) - width) <= abs(_first_width(joined) - width)
+
+
+def _is_another_row(model: str, half: bytes, upload: bytes) -> bool:
+    """Whether the upload starts with a row of its own, which cannot be the rest of the unfinished one."""
+    alone, joined = _text(first_row(upload)), _text(first_row(half + upload))
+    values = _count(model, model)
+    if not values or not _SEPARATOR.search(_text(half)) or _text(half).rstrip().endswith(";"):
+        return False
+    if _EVENT_START.match(model):
+        return _EVENT_START.match(alone) is not None
+    return _count(alone, model) == values and _count(joined, model) != values
+
+
+def _whole_rows(data: bytes) -> list[bytes]:
+    rows: list[bytes] = []
+    position = 0
+    while match := _ROW.match(data, position):
+        rows.append(match[0])
+        position = match.end()
+    return rows
+
+
+def _text(row: bytes) -> str:
+    """Good enough to count values by, in any code page."""
+    return row.translate(None, b"\0\r\n").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
+
+
+def _count(row: str, model: str) -> int:
+    """How many separators `row` has, of the kind that `model` uses."""
+    bare_model = _QUOTED.sub("", model).rstrip("; ")
+    separator = next((each for each in "\t;" if each in bare_model), ",")
+    return _QUOTED.sub("", row).count(separator)
+
+
+def _first_width(row: str) -> int:
+    return len(_SEPARATOR.split(row)[0])
