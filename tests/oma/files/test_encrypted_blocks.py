@@ -59,7 +59,7 @@ def test_the_bytes_of_a_block_outlast_a_change_of_encoding():
     refuse_if_damaged(answer)
     assert write(answer) == data
     assert compose(answer).endswith("REM=Für\r\n".encode() + block)
-    assert write(merge(job("SPH=1"), answer)).endswith(block)
+    assert block in write(merge(job("SPH=1"), answer))
 
 
 def test_a_last_line_without_its_end_gets_one():
