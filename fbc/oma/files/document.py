@@ -21,7 +21,7 @@ from fbc.oma.files.fields import (
 )
 from fbc.oma.files.labels import LabelTable, label_key, standard_labels
 from fbc.oma.files.matrices import Deviations, PowerMap, Surface, Weights
-from fbc.oma.files.radial import Crib, Sag, Shelf, Thickness, Trace
+from fbc.oma.files.radial import Crib, Sag, Shelf, Thickness, Trace, refuse_unclear_sides
 from fbc.oma.files.records import (
     MISSING_RECORD,
     SIDES,
@@ -205,6 +205,8 @@ class Document:
 
     @cached_property
     def traces(self) -> tuple[Trace, ...]:
+        with self.naming_file():
+            refuse_unclear_sides(self.datasets("TRCFMT", "ZFMT"))
         sags = {sag.side: sag for sag in self._read(Sag, "ZFMT")}
         traces = self._read(Trace, "TRCFMT")
         return tuple(replace(trace, sag=sags.get(trace.side)) for trace in traces) if sags else traces

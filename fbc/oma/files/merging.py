@@ -27,17 +27,33 @@ def merge(
         # TRCFMT says only how a shape is turned, and a tracer may turn every lens as a right one (5.4.13).
         arriving = arriving if trace in arriving.traces else arriving.put(trace)
     merged = job.merged(arriving, side=side)
-    if not (arriving.traces and job.datasets("TRCFMT")):
+    if not arriving.traces:
         return merged
     if side and len(merged.traces) == 1:
         # The one shape serves both lenses, and an old CIRC beside the new would resize one (5.4.9.4).
         given = [(label, text) for label in DIMENSIONS if (text := arriving.text(label, side))]
-        merged, side = merged.put(*(Record.of(label, text) for label, text in given)), None
-    retraced = [trace for eye in SIDES if (trace := merged.trace(eye))]
-    for label, measures in zip(_MEASURED, zip(*map(_measures, retraced), strict=True), strict=True):
-        if label in job and not any(arriving.text(label, eye) for eye in SIDES):
-            merged = merged.merged(Document.of(None, None, [Record.of(label, *measures)]), side=side)
-    return merged if "CIRC3D" in arriving else merged.without("CIRC3D")
+        for_both = [Record.of(label, text) for label, text in given]
+        merged, arriving, side = merged.put(*for_both), arriving.put(*for_both), None
+    if not job.datasets("TRCFMT"):
+        return merged
+    for eye in SIDES:
+        if side in (None, eye):
+            merged = _measured_anew(merged, eye, job, arriving)
+    if "CIRC3D" not in arriving:
+        return merged.without("CIRC3D")
+    return merged if side else merged.put(*arriving.all("CIRC3D"))
+
+
+def _measured_anew(merged: Document, eye: Side, old: Document, arriving: Document) -> Document:
+    """With those dimensions of one eye's new trace that the old job had, and the upload does not bring."""
+    trace = merged.trace(eye)
+    assert trace is not None
+    stale = [
+        Record.of(label, measure, measure)
+        for label, measure in zip(_MEASURED, _measures(trace), strict=True)
+        if label in old and arriving.text(label, eye) is None
+    ]
+    return merged.merged(Document.of(None, None, stale), side=eye)
 
 
 def _measures(trace: Trace) -> list[float]:

@@ -236,7 +236,9 @@ class Dataset:
 
     @property
     def side(self) -> str:
-        """R or L; empty if the header names neither."""
+        """R or L; empty if the header names neither. A trace for both eyes is turned as the right one."""
+        if self.key in ("TRCFMT", "ZFMT") and (self.header.field_at(3) or "").upper() == "B":
+            return "R"
         return next((text.upper() for text in self.header.fields[1:4] if text.upper() in SIDES), "")
 
     def runs_of(self, *labels: str) -> list[Rows]:

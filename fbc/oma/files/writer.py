@@ -12,7 +12,7 @@ from fbc.oma.files.datasets import ROW_LABELS, flattened, key_of, read_dataset
 from fbc.oma.files.document import FILE_KINDS, Document
 from fbc.oma.files.fields import NUMERIC_TYPES, decimal_commas
 from fbc.oma.files.labels import Label
-from fbc.oma.files.radial import RADIAL_KINDS
+from fbc.oma.files.radial import RADIAL_KINDS, is_for_both, refuse_unclear_sides
 from fbc.oma.files.records import Dataset, Entry, Item, Line, Record, RecordError, Rows, to_number
 from fbc.oma.files.series import FORMATS, read_series, write_series
 from fbc.oma.files.versions import CURRENT, UNQUOTED_SINCE, Version
@@ -120,6 +120,10 @@ def _with_point(text: str) -> str:
 
 def _strict_dataset(document: Document, dataset: Dataset, in_file: bool) -> Dataset:
     header = _strict_record(document, dataset.header, document.labels.get(dataset.key), CURRENT)
+    if is_for_both(header) and not dataset.block:
+        refuse_unclear_sides(document.datasets(dataset.key))
+        # 5.4.12.3: data never names side B. A job's only trace serves both eyes.
+        header = replace(header, value=";".join((*header.fields[:3], "R", *header.fields[4:])))
     radial = dataset.key in RADIAL_KINDS
     if dataset.key not in ROW_LABELS or dataset.format not in (FORMATS if radial else (1,)):
         return Dataset(header, tuple(run.in_block(run.block) for run in dataset.runs))

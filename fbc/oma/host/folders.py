@@ -50,7 +50,13 @@ class LabFolders:
         self._station = station
         self._ids = RequestIds(station.journal, self.time)
         self._folders = {
-            filing: JobFolder(station, settings.job_path, folder=folder, limit=settings.max_file_size)
+            filing: JobFolder(
+                station,
+                settings.job_path,
+                folder=folder,
+                limit=settings.max_file_size,
+                ignore_zeros=settings.ignore_zeros and filing == "JOB",
+            )
             for filing, folder in _SUBFOLDERS.items()
         }
         self._blanks: Blanks | None = None
