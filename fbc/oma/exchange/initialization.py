@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from fbc.oma.exchange.status import Refusal
+from fbc.oma.exchange.status import Refusal, sides_asked
 from fbc.oma.files import (
     SIDES,
     Content,
@@ -20,11 +20,15 @@ from fbc.oma.files import (
     surface_folders,
 )
 from fbc.oma.files.initialization import wanted_labels
+from fbc.oma.files.left_only import for_left_lens
 from fbc.oma.files.radial import Radial
 from fbc.oma.files.sizing import trace_for
 
 CONTROL = ("DO", "DOSDF", "DOSDL", "DOPRE", "SDFMODE", "PRI", "TOKEN", "BILLOK", "XSTATUS")
 """They steer the exchange, so they go with a request whatever the label list says."""
+
+TRACE_SIZES = ("HBOX", "VBOX", "FED", "CIRC", "CIRC3D")
+"""They can be measured on the trace."""
 
 _STAYS_IN_ANSWER = (
     "STATUS",
@@ -36,6 +40,7 @@ _STAYS_IN_ANSWER = (
     "LDPATH",
     "SDLPATH",
     "LDCRYPT",
+    "_LDCRYPT",
 )
 _HEAD = ("REQ", "ANS", "JOB", "TXTENC")
 _SHAPES = ("TRCFMT", "ZFMT", "CRIBFMT", "STHKFMT")
@@ -66,6 +71,10 @@ class Needs:
             (*labels, *("TRCFMT" for needs in several if needs.traces)),
             selects_blanks=all(needs.selects_blanks for needs in several),
         )
+
+    def with_labels(self, more: Iterable[str]) -> "Needs":
+        """As a station's LABELS widens it."""
+        return replace(self, labels=(*self.labels, *(label.upper() for label in more)))
 
     def as_ldi(self) -> Document:
         # 5.9.2.1.1: a trace is sent where a format is offered.
@@ -102,13 +111,18 @@ def cut_answer(answer: Document, wishes: Wishes) -> Document:
     if not wishes.labels:
         return answer
     asked = _except(wishes.labels, (*_HEAD, *_STAYS_IN_ANSWER))
-    kept = ("REQ", "JOB", *_STAYS_IN_ANSWER)
+    kept = ["REQ", "JOB", *_STAYS_IN_ANSWER]
+    if "PIND" not in map(str.upper, asked):
+        kept.append("PIND")  # A generator's prism means nothing without it.
     return answer.with_contents([*answer.select(kept, unknown=False), *answer.select(asked)])
 
 
 def cut_request(job: Document, needs: Needs, kind: str) -> Document:
     """A request that holds what the design system asks for, with `?` for what the job lacks (5.1.4)."""
     wanted = {label.upper() for label in needs.labels}
+    job = for_left_lens(job)
+    if needs.traces:
+        job = _with_ordered_shape(job, needs)
     contents: list[Content] = [
         *job.all("JOB")[-1:],
         *job.select(CONTROL, unknown=False),
@@ -141,6 +155,23 @@ def _traces(job: Document, needs: Needs, *, keep_sag: bool) -> list[Trace]:
             sag = _in_form(trace.sag, sag_offer)
         traces.append(replace(_in_form(trace, offer), sag=sag))
     return traces
+
+
+def _with_ordered_shape(job: Document, needs: Needs) -> Document:
+    """Where one lens is ordered and the design system takes only the other side's trace: with no other shape.
+
+    That shape is then mirrored to the side that is offered, and the design system mirrors it back. Its sizes
+    go with it, since two circumferences beside one trace would have it sized a second time (5.4.9.4).
+    """
+    offer, eyes = _first_possible(needs.traces), sides_asked(job)
+    if offer is None or len(eyes) != 1 or offer.side in (eyes, "B"):
+        return job
+    (eye,) = job.sides
+    trace = trace_for(job, eye)
+    if trace is None:
+        return job
+    sizes = {label: job.text(label, eye) or "?" for label in TRACE_SIZES if label in job}
+    return job.put(trace, *(Record.of(label, size, size) for label, size in sizes.items()))
 
 
 def _in_form(shape: _Shape, offer: Offer) -> _Shape:

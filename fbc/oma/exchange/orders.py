@@ -8,11 +8,14 @@ from datetime import UTC, datetime
 from fbc.errors import InputError
 from fbc.oma.exchange import answering, recent, results
 from fbc.oma.exchange.client import Client, Reply
+from fbc.oma.exchange.curve_units import lab_units
 from fbc.oma.exchange.initialization import Needs, cut_request
+from fbc.oma.exchange.omissions import with_misreadings, with_omissions
 from fbc.oma.exchange.reach import answerers
 from fbc.oma.exchange.settings import LmsSettings
 from fbc.oma.exchange.status import Refusal, Verdict, details, refused, verdict_of, without_names
 from fbc.oma.files import SIDES, Document, Notice, Record, RecordError, Side, Status, XStatus, compose, preset
+from fbc.oma.files.left_only import for_left_lens
 from fbc.oma.jobs import EXTENSION, file_name
 from fbc.runtime.station import Station
 from fbc.shares.share import Held
@@ -71,18 +74,22 @@ class Orders:
     def __init__(self, station: Station[LmsSettings], owner: str, *, patient: bool) -> None:
         self._station = station
         self._settings = settings = station.settings
+        self._units = lab_units(station)
         self._client = Client(station, settings.system, settings, settings.timeout, owner, patient=patient)
 
     def place(self, key: str, job: Document, done: Callable[[Outcome], None]) -> None:
         """Placed again under the same key, as after a crash, it carries on where it was."""
         job, began = results.without_surface(job), self._station.clock.monotonic()
+        order = for_left_lens(job)
 
         def end(reply: Reply, blank: Sequence[Record] = ()) -> None:
             verdict = verdict_of(reply.answer)
             verdict = replace(verdict, cause=without_names(verdict.cause, [job]))
             answer = Document.of(None, None, blank).merged(reply.answer) if blank else reply.answer
+            answer = with_omissions(job, reply.request, answer)
             if verdict.status == Status.OK:
-                answer = answering.with_curve_warnings(job, answer, self._settings.curve_units)
+                answer = with_misreadings(job, answer, self._units)
+                answer = answering.with_curve_warnings(order, answer, self._units or "tind")
                 answer = answering.with_doubts(job, answer)
             seconds = self._station.clock.monotonic() - began
             done(Outcome(job, reply.request, answer, verdict, reply.files, reply.withdrawn, seconds))
@@ -90,20 +97,20 @@ class Orders:
         def blank_known(reply: Reply) -> None:
             try:
                 blank = (
-                    self._blank(job, reply.answer) if verdict_of(reply.answer).status == Status.OK else None
+                    self._blank(order, reply.answer) if verdict_of(reply.answer).status == Status.OK else None
                 )
             except (Refusal, InputError) as error:
                 reply, blank = replace(reply, answer=refused(error, job)), None
             if blank is None:
                 end(reply)
             else:
-                chosen = job.merged(Document.of(None, None, blank))
+                chosen = order.merged(Document.of(None, None, blank))
                 self._ask(key, chosen, "LDS", functools.partial(end, blank=blank))
 
         if self._settings.brs:
-            self._ask(key, job, "BRS", blank_known)
+            self._ask(key, order, "BRS", blank_known)
         else:
-            self._ask(key, job, "LDS", end)
+            self._ask(key, order, "LDS", end)
 
     def forward(self, key: str, stem: str, data: bytes, done: Callable[[Outcome], None]) -> None:
         """A file that is a request already goes as it is."""
@@ -166,7 +173,8 @@ class Orders:
         else:
             job = job.add(*reasons or [XStatus("B", Notice.LAB_REDO, "Recalculation", "N")])
             job = job.set("BILLOK", job.text("BILLOK") or int(self._settings.bill_ok))
-        return self._client.compose(cut_request(job, needs or Needs(preset("LDS")), kind))
+        needs = (needs or Needs(preset("LDS"))).with_labels(self._settings.labels)
+        return self._client.compose(cut_request(job, needs, kind))
 
     def _blank(self, job: Document, answer: Document) -> list[Record]:
         """What the BAS adds to the job."""

@@ -59,7 +59,7 @@ class Batch:
 def as_asker(settings: LdsSettings) -> LmsSettings:
     """For sending straight to a design station. It answers a time-out itself, so we wait longer than that."""
     common = {
-        key: getattr(settings, key) for key in LmsSettings.model_fields if key in LdsSettings.model_fields
+        key: getattr(settings, key) for key in settings.model_fields_set if key in LmsSettings.model_fields
     }
     longest = max(engine.timeout for engine in settings.engines.values())
     return LmsSettings.model_validate(common | {"timeout": 2 * longest})

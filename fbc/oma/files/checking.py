@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from fbc.errors import InputError, Problem
+from fbc.oma.files.accounting import nearest_labels
 from fbc.oma.files.datasets import ROW_LABELS, key_of, read_dataset
 from fbc.oma.files.devices import SurfacePath
 from fbc.oma.files.document import FILE_KINDS, JOB_KINDS, Document
@@ -12,9 +13,12 @@ from fbc.oma.files.drilling import Drill, SideDrill, drills_for, is_feature
 from fbc.oma.files.fields import NUMERIC_TYPES, decimal_commas, eye_field, typed
 from fbc.oma.files.initialization import Offer, SurfaceFolder
 from fbc.oma.files.labels import Label
+from fbc.oma.files.layout import UNKNOWN
+from fbc.oma.files.left_only import right_only_warnings
 from fbc.oma.files.marking import Mark
 from fbc.oma.files.presets import REQUEST_TYPES
-from fbc.oma.files.radial import RADIAL_KINDS, Radial, Trace
+from fbc.oma.files.radial import RADIAL_KINDS, Radial, Trace, is_for_both, refuse_unclear_sides
+from fbc.oma.files.ranges import LENS_RANGES
 from fbc.oma.files.reader import read
 from fbc.oma.files.records import (
     MAX_FIELD,
@@ -61,7 +65,7 @@ _NEEDS = {
 
 def check(document: Document) -> list[Problem]:
     """By line. No message repeats the text of a record that may name the wearer."""
-    parts = (_head, _items, _duplicates, _dimensions, _ending)
+    parts = (_head, _items, _duplicates, _dimensions, _left_only, _ending)
     found = list(itertools.islice(itertools.chain(*(part(document) for part in parts)), 20 * MAX_PROBLEMS))
     found = sorted(dict.fromkeys(found), key=lambda problem: problem.severity != "error")
     kept = sorted(found[:MAX_PROBLEMS], key=lambda problem: problem.line or 0)
@@ -144,7 +148,9 @@ def _record(document: Document, record: Record) -> Iterator[Problem]:
         yield _warning("long-label", f"{name} is longer than {_MAX_LABEL} characters", line)
     if label is None:
         if not record.label.startswith("_"):
-            yield _warning("unknown-label", f"{name} is not in the standard, and has no leading _", line)
+            nearest = " or ".join(nearest_labels(document, record.key))
+            message = f"{name} is not in the standard, and has no leading _"
+            yield _warning("unknown-label", message, line, nearest and f"Is {nearest} meant?")
         return
     if record.label != record.label.upper():
         yield _warning("label-case", f"{name} is read as {record.key}", line)
@@ -176,7 +182,7 @@ def _values(document: Document, record: Record, label: Label) -> Iterator[Proble
         if _is_agreed_code(label) and to_number(text) is None:
             yield _warning("unusual-value", f"{name}: '{printable(text, 40)}' is not a number", line)
             continue
-        if name in _BLANK_MEASURES and to_number(text) in (0, -999) and document.kind in ("BRS", "LDS"):
+        if name in _BLANK_MEASURES and to_number(text) in (0, UNKNOWN) and document.kind in ("BRS", "LDS"):
             if document.kind == "LDS":  # In a BRS the blank is yet to be chosen.
                 message = f"{name} is {text}, which often stands for unknown; a design needs the true value"
                 yield _warning("placeholder", message, line, "Unknown is written as ?.")
@@ -189,8 +195,25 @@ def _values(document: Document, record: Record, label: Label) -> Iterator[Proble
         if isinstance(value, int | float) and not label.minimum <= value <= label.maximum:
             cause = f"below {label.minimum:g}" if value < label.minimum else f"above {label.maximum:g}"
             yield _warning("unusual-value", f"{name}: {shown} is {cause}", line)
+        elif isinstance(value, int | float):
+            yield from _no_lens_has(record, value, shown)
         if label.allowed and label.type != "list" and not _is_allowed(value, label):
             yield _warning("unusual-value", f"{name}: {shown} is not among {' '.join(label.allowed)}", line)
+
+
+def _no_lens_has(record: Record, value: float, shown: str) -> Iterator[Problem]:
+    limits = LENS_RANGES.get(record.key)
+    if limits is None or limits.low <= value <= limits.high:
+        return
+    if value == 0 and (limits.zero_is_unknown or record.key in _BLANK_MEASURES):
+        return
+    message = f"{record.key}: {shown} is outside {limits.low:g} to {limits.high:g}, so no lens has it"
+    mend = ""
+    if value == UNKNOWN:
+        mend = "Unknown is written as ?."
+    elif shown.lstrip("+-").isdecimal() and abs(value) >= 100:
+        mend = "Is the decimal point missing?"
+    yield _warning("unusual-value", message, record.line, mend)
 
 
 def _is_agreed_code(label: Label) -> bool:
@@ -213,6 +236,10 @@ def _dataset(document: Document, item: Record | Dataset) -> Iterator[Problem]:
             return
         item = Dataset(item, ())
     value, line = read_dataset(item), item.header.line
+    if is_for_both(item.header):
+        refuse_unclear_sides(document.datasets(item.key))
+        message = f"{item.key} has side B: it is read as the right eye's, and mirrored for the left"
+        yield _warning("side-for-both", message, line, "Write R as its fourth field.")
     if item.format != 1 and document.kind in FILE_KINDS:
         yield _warning("binary-in-file", f"{item.key} has format {item.format}; a file takes only 1", line)
     if item.format != 1:
@@ -275,6 +302,13 @@ def _against_trace(document: Document, trace: Trace) -> Iterator[Problem]:
         if record and stated is not None and abs(stated - measured) > tolerance + coarseness * measured:
             message = f"{label} is {stated:g}, but the {eye} trace measures {measured:.2f}"
             yield _warning("trace-mismatch", message, record.line)
+
+
+def _left_only(document: Document) -> Iterator[Problem]:
+    record = document.get("DO")
+    for message in right_only_warnings(document):
+        mend = "Write the left lens's value after the semicolon."
+        yield _warning("right-value-only", message, record.line if record else None, mend)
 
 
 def _ending(document: Document) -> Iterator[Problem]:

@@ -15,13 +15,15 @@ DataType = Literal[
     "numeric", "integer", "text", "limited", "literal", "codes", "range", "list", "version", "fields", "rows"
 ]
 Chirality = Literal["no", "yes", "optional"]
+LabelClass = Literal["used", "permission", "control", "result", "harmless", "reported", "refused"]
+"""What a record means for the design of a lens. docs/lens-calculation.md explains each class."""
 
 # Table A.1 prints GCROX; real files write GCROSX.
 _ALIASES = {"GCROX": "GCROSX"}
 _FLAGS = ("plural", "patient", "session")
 _BOUNDS = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?)?\.\.(-?[0-9]+(?:\.[0-9]+)?)?")
 _NO_LABEL = re.compile(r"\s*#|label\ttype\b", re.IGNORECASE)  # A comment, or the heading.
-_COLUMNS = "label, type, chiral, flags, unit, allowed, meaning"
+_COLUMNS = "label, type, chiral, flags, unit, allowed, meaning, class"
 # Vendors keep names in labels of their own, such as CLNAME or _PATIENT.
 _PERSONAL = re.compile(r"CLI|CLN|PAT(?!H)|NAME|WEARER|CUST|BIRTH|DOB|ADDR|PHONE|MAIL|SHIPTO")
 
@@ -49,6 +51,7 @@ class Label:
     minimum: float = -math.inf
     maximum: float = math.inf
     meaning: str = ""
+    lens_class: LabelClass = "reported"
 
 
 class LabelTable(Mapping[str, Label]):
@@ -67,7 +70,7 @@ class LabelTable(Mapping[str, Label]):
     def with_overlay(self, text: str, *, file: str = "") -> "LabelTable":
         """This table plus a vendor's labels, in the tab-separated columns of labels.tsv."""
         added = [
-            _label(row, file, line)
+            _label(row, self, file, line)
             for line, row in enumerate(lines(text), 1)
             if row.strip() and not _NO_LABEL.match(row)
         ]
@@ -85,9 +88,9 @@ def standard_labels() -> LabelTable:
     return LabelTable({}).with_overlay(source, file="labels.tsv")
 
 
-def _label(row: str, file: str, line: int) -> Label:
+def _label(row: str, before: LabelTable, file: str, line: int) -> Label:
     cells = ["" if cell.strip() == "-" else cell.strip() for cell in row.split("\t")]
-    name, kind, chiral, flags, unit, allowed, meaning = [*cells, "", "", "", "", "", ""][:7]
+    name, kind, chiral, flags, unit, allowed, meaning, stated_class = [*cells, *[""] * 7][:8]
     mend = f"The columns, with tabs between them, are: {_COLUMNS}."
     if not re.fullmatch(r"[^\s=;,]+", name):
         raise InputError(f"'{printable(name, 40)}' cannot be a label", file=file, line=line, mend=mend)
@@ -114,4 +117,14 @@ def _label(row: str, file: str, line: int) -> Label:
         float(bounds[1]) if bounds and bounds[1] else -math.inf,
         float(bounds[2]) if bounds and bounds[2] else math.inf,
         meaning,
+        _lens_class(stated_class.lower(), before.get(name), patient or session),
     )
+
+
+def _lens_class(stated: str, overridden: Label | None, about_the_parties: bool) -> LabelClass:
+    """A vendor's table may have no class column, or notes of its own in that place."""
+    if stated in get_args(LabelClass):
+        return cast(LabelClass, stated)
+    if overridden:
+        return overridden.lens_class
+    return "harmless" if about_the_parties else "reported"

@@ -6,19 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fbc.oma.files import RecordError, Status
+from fbc.oma.files.accounting import listing
+from fbc.oma.files.records import to_number
 from fbc.oma.files.sizing import trace_for
 from fbc.oma.optics.holes import HOLE_LABELS, read_holes
 from fbc.oma.optics.order import Shape
 from fbc.oma.optics.outline import Point, boxed, ellipse_radii, grown, lengths, moved, polar, traced
+from fbc.oma.optics.placing import place_in_frame
 from fbc.oma.optics.ranges import RANGES
 from fbc.oma.optics.remarks import Code
 from fbc.oma.optics.side import Side
 from fbc.oma.optics.torus import Floats
 
-FRAME_LABELS = ("TRCFMT", "CIRC", "CIRC3D", *HOLE_LABELS)
+FRAME_LABELS = ("TRCFMT", "CIRC", "CIRC3D", "ETYP", "FDSRC", *HOLE_LABELS)
+
+_FITTING = ("IPD", "NPD", "DBL", "MPD", "OCHT", "SEGHT", "SEGDHT", "FCOCIN", "FCOCUP", "FCSGIN", "FCSGUP")
+_ONLY_FOR_A_SHAPE = (*_FITTING, "FED", "CIRC", "CIRC3D", "BSIZ", "CSIZ", *HOLE_LABELS)
 
 _FEWEST_RADII = 8
 _NOMINAL = 1.0  # Boxes and effective diameters are often given in whole millimetres.
+_CATALOGUE = (
+    3.0  # An effective diameter or a circumference is often a catalogue's, for another size of frame.
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,11 +58,25 @@ def read_frame(side: Side) -> Frame | None:
     growth = box / 2 + circumference / math.tau
     holes = read_holes(side, shape.outline if shape else None, growth)
     if shape is None:
+        _state_that_it_is_uncut(side)
         return None
-    width, height = np.ptp(shape.outline, axis=1)
-    prp = side.nasal * _inset(side, width), _rise(side, height)
+    # Without a trace, the box holds every shape of any circumference.
+    side.account_for("TRCFMT", "CIRC", "CIRC3D", *HOLE_LABELS)
+    prp = place_in_frame(side, shape.outline)
     core = None if shape.core is None else grown(shape.core, growth)
     return Frame(Shape(grown(shape.outline, growth), core=core, holes=holes), prp)
+
+
+def _state_that_it_is_uncut(side: Side) -> None:
+    """Fitting values without a shape suggest that the shape was lost, unless an uncut lens is ordered."""
+    side.account_for(*_ONLY_FOR_A_SHAPE)
+    if side.hint("ETYP") == -1 or to_number(side.text("FDSRC")) == 0:
+        return
+    given = [label for label in _ONLY_FOR_A_SHAPE if side.is_set(label)]
+    if any(remark.label == "MINDRL" for remark in side.remarks.all):  # That one speaks of the holes.
+        given = [label for label in given if label not in HOLE_LABELS]
+    for text in listing("With no trace or box, the lens is made uncut, and these had no effect", given):
+        side.remarks.add(Code.NOT_APPLIED, given[0], text)
 
 
 def _traced_shape(side: Side) -> Shape | None:
@@ -73,12 +96,22 @@ def _traced_shape(side: Side) -> Shape | None:
         text = f"TRCFMT: {len(trace.radii)} radii over {width:.1f} by {height:.1f} mm are no frame's shape"
         side.remarks.add(Code.OUT_OF_RANGE, "TRCFMT", text)
         return None
-    for label, size in zip(("HBOX", "VBOX"), np.ptp(outline, axis=1), strict=True):
-        stated = side.number(label)
-        if stated and abs(stated - size) > _NOMINAL:
+    _compare_with_trace(side, outline)
+    return Shape(outline)
+
+
+def _compare_with_trace(side: Side, outline: Floats) -> None:
+    width, height = np.ptp(outline, axis=1)
+    circumference = lengths(outline - np.roll(outline, 1, axis=1)).sum()
+    for label, stated, size, allowed in (
+        ("HBOX", side.number("HBOX"), width, _NOMINAL),
+        ("VBOX", side.number("VBOX"), height, _NOMINAL),
+        ("FED", side.number("FED"), 2 * lengths(outline).max(), _CATALOGUE),
+        ("CIRC", side.hint("CIRC"), circumference, math.pi * _CATALOGUE),
+    ):
+        if stated and stated > 0 and abs(stated - size) > allowed:
             text = f"{label} is {stated:g}, but the trace measures {size:.2f}, which was used"
             side.remarks.add(Code.ASSUMED, label, text)
-    return Shape(outline)
 
 
 def _could_be_a_frame(outline: Floats) -> bool:
@@ -99,35 +132,3 @@ def _boxed_shape(side: Side) -> Shape | None:
     return Shape(
         boxed(width, height, diameter and max(diameter, longest)), core=polar(ellipse_radii(width, height))
     )
-
-
-def _inset(side: Side, width: float) -> float:
-    if (inset := side.number("FCOCIN")) is not None:
-        return inset
-    pupil, bridge, centres = side.number("IPD"), side.number("DBL"), side.number("MPD")
-    if pupil and bridge is not None:
-        return (width + bridge) / 2 - pupil
-    if pupil and centres:
-        return centres / 2 - pupil
-    if (inset := side.number("FCSGIN")) is not None:
-        return inset + (side.number("SGOCIN") or 0)
-    if pupil:
-        side.lacks("DBL")
-    else:
-        side.remarks.add(Code.ASSUMED, "IPD", "Without FCOCIN or IPD, the lens is not decentred sideways")
-    return 0.0
-
-
-def _rise(side: Side, height: float) -> float:
-    if (rise := side.number("FCOCUP")) is not None:
-        return rise
-    if prp := side.number("OCHT"):
-        return prp - height / 2
-    layout = side.number("SEGHT")
-    rise = layout - height / 2 if layout else side.number("FCSGUP")
-    if rise is not None:
-        return rise + (side.number("SGOCUP") or 0)
-    side.remarks.add(
-        Code.ASSUMED, "OCHT", "Without FCOCUP or a height, the lens is centred on the box's mid line"
-    )
-    return 0.0

@@ -118,9 +118,15 @@ def _first_without(shortfall: Callable[[float], float], thickness: float) -> flo
     raise NoSurface
 
 
-def _blank_back(blank: Blank, thickness: float) -> float | None:
-    if blank.back is not None or blank.edge_thickness is None:
-        return blank.back
+def blank_back(blank: Blank, thickness: float) -> float | None:
+    """The curvature of the blank's own back: as it is given, or else by the edge thickness."""
+    return _back_by_edge(blank, thickness) if blank.back is None else blank.back
+
+
+def _back_by_edge(blank: Blank, thickness: float) -> float | None:
+    """The curvature that the blank's edge thickness implies."""
+    if blank.edge_thickness is None:
+        return None
     radius = np.array(blank.diameter / 2)
     depth = sag(blank.front, radius, np.array(0.0)) + blank.edge_thickness - thickness
     return float(2 * depth / (radius**2 + depth**2))
@@ -136,19 +142,24 @@ def _check_blank(lens: Lens, remarks: Remarks) -> None:
     rings = [moved(from_prp * share, (x, y)) for share in (0.2, 0.4, 0.6, 0.8)]
     points = np.hstack([np.array([[x], [y]]), lens.edge, *rings])
     found = lens.thickness_at(points)
-    back = _blank_back(blank, blank.thickness)
+    on_blank = moved(points, (-blank.centre[0], -blank.centre[1]))
+
+    def needed_behind(back: float) -> float:
+        return float(np.nan_to_num(found - sag(back, *on_blank) + sag(blank.front, *on_blank)).max())
+
+    back, by_edge = blank_back(blank, blank.thickness), _back_by_edge(blank, blank.thickness)
     if back is None:
         needed = lens.thickness
         if needed <= blank.thickness < found.max():
             text = f"The edge is {found.max():.1f} mm, more than BCTHK. Send BACK to have the blank checked"
             remarks.add(Code.HARD_TO_MAKE, "BACK", text)
     else:
-        on_blank = moved(points, (-blank.centre[0], -blank.centre[1]))
-        reached = found - sag(back, *on_blank) + sag(blank.front, *on_blank)
-        needed = float(np.nan_to_num(reached).max())
+        needed = needed_behind(back)
     if needed > blank.thickness + _CLOSE:
         text = f"The blank is too thin: it needs BCTHK {needed:.2f}, and has {blank.thickness:g}"
         remarks.add(Code.BLANK_TOO_THIN, "BCTHK", text)
+    elif by_edge is not None and needed_behind(by_edge) > blank.thickness + _CLOSE:
+        remarks.add(Code.HARD_TO_MAKE, "BETHK", "The blank is thick enough by BACK, but too thin by BETHK")
 
 
 def _check_holes(lens: Lens, remarks: Remarks) -> None:

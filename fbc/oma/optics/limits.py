@@ -1,4 +1,4 @@
-"""The limits that a request puts on curves, and the front curves that suit an Rx."""
+"""The limits that a request puts on its blank and its lens, and the front curves that suit an Rx."""
 
 import math
 
@@ -8,6 +8,10 @@ from fbc.oma.optics.refraction import Rx
 from fbc.oma.optics.remarks import Code
 from fbc.oma.optics.side import Side
 
+LIMIT_LABELS = ("MINFRT", "MAXFRT", "MINBACK", "MAXBACK", "PLRLOC")
+"""What `check_limits` holds the finished lens to."""
+
+_THICKNESS_TOLERANCE = 0.3  # Millimetres, by ANSI Z80.1.
 _PLANO_BASE = 6.0
 _LATITUDE = 2.0
 _FLATTEST_BACK = 1.0
@@ -17,6 +21,13 @@ _ROUNDING = 0.005
 
 def _limit(side: Side, label: str, default: float) -> float:
     return abs(side.number(label) or default)
+
+
+def check_blank_limits(side: Side, diameter: float, thickness: float | None) -> None:
+    for limit, label, value in (("MINDIA", "DIA", diameter), ("MINBCTHK", "BCTHK", thickness)):
+        if value and value < _limit(side, limit, 0) - _ROUNDING:
+            text = f"{label} is {value:g}, less than {limit} {side.quote(limit)}"
+            side.remarks.add(Code.LIMIT_EXCEEDED, limit, text)
 
 
 def check_limits(side: Side, lens: Lens, scale: Scale) -> None:
@@ -36,6 +47,10 @@ def check_limits(side: Side, lens: Lens, scale: Scale) -> None:
     if film and min(lens.thickness, lens.thinnest) <= film:
         text = f"The back would cut the film, {film:g} mm deep by PLRLOC. Raise MINCTR and MINEDG"
         side.remarks.add(Code.LIMIT_EXCEEDED, "PLRLOC", text)
+    ordered = side.number("CTHICK")
+    if ordered and lens.thickness > ordered + _THICKNESS_TOLERANCE:
+        text = f"CTHICK is {ordered:g}, but the minimums need {lens.thickness:.2f} mm, which was used"
+        side.remarks.add(Code.ASSUMED, "CTHICK", text)
 
 
 def front_curves(side: Side, rx: Rx, scale: Scale) -> tuple[float, float, float]:

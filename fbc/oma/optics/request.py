@@ -3,16 +3,17 @@
 from fbc.oma.files.records import to_number
 from fbc.oma.optics import scope
 from fbc.oma.optics.curves import Scale, compare_generator_curves, read_back, read_front
-from fbc.oma.optics.frame import Frame, read_frame
+from fbc.oma.optics.frame import read_frame
+from fbc.oma.optics.limits import LIMIT_LABELS, check_blank_limits
 from fbc.oma.optics.order import Blank, Cribbing, Minimums, Order, Shape
-from fbc.oma.optics.outline import Crib, Point, moved, polar
+from fbc.oma.optics.outline import Crib, moved, polar
+from fbc.oma.optics.placing import place_on_blank, place_on_block
 from fbc.oma.optics.refraction import Rx
 from fbc.oma.optics.remarks import Code
 from fbc.oma.optics.side import Side
 
 _DEFAULT_MINIMUMS = {"MINCTR": 2.0, "MINEDG": 1.0}
 _SMALLEST_CRIB = 20.0
-_ON_BLANK_CENTRE, _ON_FRAME_CENTRE = 0, 2  # BLKM
 
 
 def read_rx(side: Side) -> Rx:
@@ -30,6 +31,7 @@ def read_rx(side: Side) -> Rx:
             side.remarks.add(
                 Code.ASSUMED, amount, f"{amount} is given for the other eye only, and taken as 0"
             )
+    side.account_for("AX", "ADJAX", "PRVA", "ADJPRVA")  # A direction means nothing without its amount.
     axis = adjusted("AX", needed=True) if cylinder else 0
     # An adjustment may be all the prism there is, and so carry its direction.
     base = adjusted("PRVA", bool(side.number("PRVM")) or side.number("ADJPRVA") is None) if prism else 0
@@ -45,13 +47,16 @@ def read_order(side: Side, scale: Scale) -> Order:
     side.require("LIND")
     front, back = read_front(side, scale), read_back(side, scale)
     diameter = _read_diameter(side)
-    thickness, edge_thickness = side.number("BCTHK"), side.number("BETHK")
+    thickness = side.number("BCTHK")
+    edge_thickness = side.number("BETHK") if thickness else None
+    check_blank_limits(side, diameter, thickness)
     frame, minimums, cribbing = read_frame(side), _read_minimums(side), _read_cribbing(side, diameter)
-    on_blank = side.offset("BCOC")
-    prp = _place_on_block(side, on_blank, frame)
+    on_blank = place_on_blank(side)
+    prp = place_on_block(side, on_blank, frame.prp if frame else None)
     scope.check_vertex_distance(side, rx)
-    scope.state_what_is_not_applied(side)
     compare_generator_curves(side, scale)
+    side.account_for(*LIMIT_LABELS)  # They are read once the lens is made.
+    scope.state_what_is_not_applied(side)
     side.remarks.stop_if_refused()
 
     centre = prp[0] - on_blank[0], prp[1] - on_blank[1]
@@ -88,39 +93,28 @@ def _read_minimums(side: Side) -> Minimums:
             )
         return _DEFAULT_MINIMUMS[label]
 
-    return Minimums(
-        given("MINCTR"), given("MINEDG"), side.number("MINAVG") or 0, side.number("MINTHKCD") or None
-    )
+    # An ordered thickness is one more minimum: a lens can be made thicker than it needs to be, not thinner.
+    ordered = side.number("CTHICK")
+    centre = max(ordered, side.number("MINCTR") or 0) if ordered else given("MINCTR")
+    return Minimums(centre, given("MINEDG"), side.number("MINAVG") or 0, side.number("MINTHKCD") or None)
 
 
 def _read_cribbing(side: Side, diameter: float) -> Cribbing:
     """5.10.1: CRIB is a diameter, or with a minus sign what to take off, or zero for no cribbing."""
     value, ordered = side.number("CRIB"), None
-    outline = side.number("ELLH"), side.number("FLATA"), side.number("FLATB")
-    if value or (value is None and any(outline)):
+    outline: tuple[float | None, float | None, float | None] = None, None, None
+    if value != 0:
+        outline = side.number("ELLH"), side.number("FLATA"), side.number("FLATB")
+    if value or any(outline):
         size = value if value and value > 0 else diameter + (value or 0)
         if size < _SMALLEST_CRIB and diameter:
             side.remarks.add(Code.OUT_OF_RANGE, "CRIB", f"CRIB {side.quote('CRIB')} leaves only {size:g} mm")
         ordered = Crib(size, *outline, axis=side.number("CRIBAX") or 0)
-    if side.is_set("CRIBFMT"):
-        side.remarks.add(
-            Code.NOT_APPLIED, "CRIBFMT", "The CRIBFMT shape was not checked: crib by the answer's CRIB"
-        )
-    margin = side.number("CBUMP")
+    margin, round_allowed = side.number("CBUMP"), side.number("CRIBRNDOK") != 0
     return Cribbing(
         ordered,
-        wanted=value != 0 and side.number("CRIBRNDOK") != 0,
+        wanted=value != 0 and round_allowed,
         margin=Cribbing().margin if margin is None else margin,
         overhang=side.number("LHO") or 0,
-        least=max(side.number(label) or 0 for label in ("BLKD", "RNGD", "MINBLOCK")),
+        least=max(side.number(label) or 0 for label in ("BLKD", "BLKMIN", "RNGD", "MINBLOCK")),
     )
-
-
-def _place_on_block(side: Side, on_blank: Point, frame: Frame | None) -> Point:
-    """The prism reference point, from the centre of the block, which is the matrix's too."""
-    if side.number("SMOCIN") is not None or side.number("SMOCUP") is not None:
-        return side.offset("SMOC")
-    mode = side.number("BLKM")
-    if mode == _ON_FRAME_CENTRE and frame:
-        return frame.prp
-    return on_blank if mode in (_ON_BLANK_CENTRE, _ON_FRAME_CENTRE) else (0.0, 0.0)

@@ -1,28 +1,50 @@
-"""What a request may ask for that a single vision sphero-toric lens does not give."""
+"""What a request may ask for that a single vision sphero-toric lens does not give.
+
+The label table says which labels are refused and which are harmless. Every other one that is set, and that
+the calculation has not read, is reported. The tables here only put that into words.
+"""
 
 import re
 
+from fbc.oma.files import standard_labels
+from fbc.oma.files.accounting import (
+    QUIET_CLASSES,
+    class_of,
+    demanding_labels,
+    is_unknown,
+    listing,
+    with_nearest,
+)
+from fbc.oma.files.left_only import right_only_labels, right_only_warnings
+from fbc.oma.optics.curves import EVIDENCE_LABELS, is_our_design
 from fbc.oma.optics.refraction import Rx
 from fbc.oma.optics.remarks import Code
 from fbc.oma.optics.side import Side
 
-# Refused unless zero. SLAB and _SLABOFF are vendors' labels, seen in real jobs.
-_OTHER_DESIGNS = {
-    "an addition": ("ADD", "ADD2", "ADJADD"),
-    "a multifocal blank": ("MADD", "TFADD"),
-    "a slab-off": ("SLBP", "SLAB", "_SLABOFF"),
-    "a lenticular": ("CCBOWL", "CCCARR", "CCCARX", "CCCARY", "CXBOWL", "CXCARR", "CXCARX", "CXCARY"),
-    "oblique central refraction compensation": ("OCR",),
-    "a rotated matrix": ("SMROT", "LDROT"),
-    "a crib off the block's centre": ("SBCCIN", "SBCCUP"),
-}
+_VENDORS_SLAB_OFFS = ("SLAB", "_SLABOFF")  # Seen in real jobs.
 
-# Stated unless zero: the lens is right without them.
+_OTHER_DESIGNS = {
+    "an addition": "ADD ADD2 ADJADD LDADD",
+    "a progressive": "CORRLEN MFH",
+    "a segment": "SDEPTH SWIDTH",
+    "a multifocal blank": "MADD TFADD",
+    "a slab-off": "SLBP SLHT SLDRP SLAB _SLABOFF",
+    "a lenticular": "CCBLND CCBOWL CCCARR CCCARX CCCARY CCFRM CXBLND CXBOWL CXCARR CXCARX CXCARY CXFRM",
+    "oblique central refraction compensation": "OCR",
+    "a rotated matrix": "SMROT LDROT",
+    "a crib off the block's centre": "SBCCIN SBCCUP",
+}
+_DESIGN_OF = {label: design for design, labels in _OTHER_DESIGNS.items() for label in labels.split()}
+
 _NOT_APPLIED = {
-    "The Rx is made as written, with no compensation for the position of wear": ("PANTO", "ZTILT", "CLZTILT"),
-    "Thickness follows the minimums sent, not a safety standard": ("SAFELENS",),
-    "The blank's own prism is left out of the check of its thickness": ("BPRVM",),
-    "All prism is in the matrix, so none is to be blocked or generated": ("GPRVM", "KPRVM", "RPRVM", "CPRVM"),
+    "The Rx is made as written, with no compensation for the position of wear": "PANTO ZTILT CLZTILT ERCD",
+    "Thickness follows the minimums sent, not a safety standard": "SAFELENS",
+    "The blank's own prism is left out of the check of its thickness": "BPRVM BPRVA",
+    "The prism is calculated anew from PRVM, and none is blocked": (
+        "GPRVM KPRVM RPRVM CPRVM GPRVA KPRVA RPRVA CPRVA"
+    ),
+    "No thinning prism is added to PRVM, which is taken to include it": "PTPRVM PTPRVA",
+    "The crib's shape was not checked: crib by the answer's CRIB": "CRIBFMT",
 }
 
 _TYPE_LABELS = ("LTYPE", "LTYP", "LTYPEF", "LTYPEB")
@@ -39,28 +61,75 @@ _TYPES = {
     "SO": "a slab-off",
     "TR": "a trifocal",
 }
-_OTHER_NAMES = re.compile("progressive|bifocal|trifocal|lenticular", re.IGNORECASE)
+
+_SINGLE_VISION = re.compile(r"(?<![A-Z])(?:S?F?SV|SINGLE[ _-]?VISION|MONOFOCAL|UNIFOCAL)(?![A-Z])")
+_PLAIN_WORDS = {"SPHERO", "TORIC", "SPHERE", "SPHERICAL", "SPHERIC", "STANDARD", "STD", "PLAIN", "LENS"}
+_OTHER_NAMES = re.compile("progressive|bifocal|trifocal|multifocal|varifocal|lenticular", re.IGNORECASE)
 _NOTICEABLE = 0.12  # Dioptres.
 
+# A request cannot be asked to bring these: an absent one has no form such as `?`.
+_NEVER_ASKED_FOR = ("SURFMT", "PASSFMT", "EDATA")
+
 SCOPE_LABELS = (
-    *(label for table in (_OTHER_DESIGNS, _NOT_APPLIED) for labels in table.values() for label in labels),
-    *_TYPE_LABELS,
-    "LNAM",
+    *(
+        label.name
+        for label in standard_labels().values()
+        if label.lens_class not in QUIET_CLASSES
+        and label.type != "rows"
+        and label.name not in _NEVER_ASKED_FOR
+    ),
+    *_VENDORS_SLAB_OFFS,
+    *EVIDENCE_LABELS,
 )
 
 
 def _other_designs(side: Side) -> list[tuple[str, str]]:
     """Each label that asks for one, and what it asks for."""
+    side.account_for(*_TYPE_LABELS, "LNAM", "LDNAM")
     found = [
-        (label, design) for design, labels in _OTHER_DESIGNS.items() for label in labels if side.is_set(label)
+        (label, _DESIGN_OF.get(label, "another design"))
+        for label in demanding_labels(side.request, [side.eye])
+        if _is_refused(side, label)
     ]
+    if side.is_set("ADD"):  # Then the size of its segment is nothing more to correct.
+        found = [(label, design) for label, design in found if design != "a segment"]
+        side.account_for("SDEPTH", "SWIDTH")
     for label in _TYPE_LABELS:
-        codes = [code for code in re.findall(r"\w+", side.text(label).upper()) if code not in _OUR_TYPES]
+        codes = [code for code in _type_codes(side, label) if code not in _OUR_TYPES]
         if codes:
             found.append((label, _TYPES.get(codes[0], "another type of lens")))
-    if name := _OTHER_NAMES.search(side.text("LNAM")):
-        found.append(("LNAM", f"a {name[0].lower()}"))
+    for label in ("LNAM", "LDNAM"):
+        named = _OTHER_NAMES.search(side.text(label))
+        if named:
+            found.append((label, f"a {named[0].lower()}"))
+        elif (
+            label == "LDNAM"
+            and _is_named(side, label)
+            and not _SINGLE_VISION.search(side.text(label).upper())
+        ):
+            found.append((label, "a design by its name"))
     return found
+
+
+def _is_refused(side: Side, label: str) -> bool:
+    if label in _VENDORS_SLAB_OFFS:
+        side.account_for(label)
+        return side.is_set(label)
+    return class_of(side.request, label) == "refused"
+
+
+def _type_codes(side: Side, label: str) -> list[str]:
+    return re.findall(r"\w+", side.text(label).upper())
+
+
+def _is_named(side: Side, label: str) -> bool:
+    """A lab whose names say nothing of the design can list the label as harmless."""
+    return side.is_set(label) and class_of(side.request, label) != "harmless"
+
+
+def _names_a_plain_lens(name: str) -> bool:
+    rest, found = _SINGLE_VISION.subn(" ", name.upper())
+    return bool(found) and set(re.findall(r"[^\W\d_]+", rest)) <= _PLAIN_WORDS
 
 
 def refuse_other_designs(side: Side) -> None:
@@ -80,19 +149,63 @@ def warn_of_other_designs(side: Side) -> None:
         side.remarks.add(Code.NOT_APPLIED, label, text)
 
 
+def state_what_may_be_lost(side: Side) -> None:
+    """The records that may be part of the Rx, and were not read: mistyped ones, and the other eye's."""
+    request = side.request
+    for text in right_only_warnings(request):
+        side.remarks.add(Code.ASSUMED, right_only_labels(request)[0], text)
+    unknown = [label for label in _unread(side) if is_unknown(request, label)]
+    for text in listing("Labels outside the standard had no effect", with_nearest(request, unknown)):
+        side.remarks.add(Code.NOT_APPLIED, unknown[0], text)
+    side.account_for(*unknown)
+
+
 def state_what_is_not_applied(side: Side) -> None:
-    for text, labels in _NOT_APPLIED.items():
-        if found := [label for label in labels if side.is_set(label)]:
-            side.remarks.add(Code.NOT_APPLIED, found[0], f"{text} ({', '.join(found)})")
-    if found := [
-        label for label in side.foreign_labels() if label not in SCOPE_LABELS and side.is_set(label)
-    ]:
-        names = ", ".join(label[:16] for label in found[:10]) + (" and more" if len(found) > 10 else "")
-        side.remarks.add(Code.NOT_APPLIED, found[0], f"Labels outside the standard had no effect: {names}")
+    """Reports each record that is set and has not been read. So it comes after all reading."""
+    _state_other_names(side)
+    state_what_may_be_lost(side)
+    unread = _unread(side)
+    for reason, labels in _NOT_APPLIED.items():
+        found = [label for label in labels.split() if label in unread]
+        if found:
+            side.remarks.add(Code.NOT_APPLIED, found[0], f"{reason} ({', '.join(found)})")
+            unread = [label for label in unread if label not in found]
+    standard = [label for label in unread if label in standard_labels()]
+    for text in listing("These had no effect on the lens", standard):
+        side.remarks.add(Code.NOT_APPLIED, standard[0], text)
+    private = [label for label in unread if label not in standard]
+    for text in listing(
+        "A vendor's own labels had no effect", private, "VENDORLABELS can list them as harmless"
+    ):
+        side.remarks.add(Code.NOT_APPLIED, private[0], text)
+
+
+def _unread(side: Side) -> list[str]:
+    """A permission is never among them, since this calculation needs none."""
+    named = side.accounted | {remark.label for remark in side.remarks.all}
+    return [
+        label
+        for label in demanding_labels(side.request, [side.eye])
+        if label not in named and class_of(side.request, label) != "permission"
+    ]
+
+
+def _state_other_names(side: Side) -> None:
+    """A product's name may stand for any design. LNAM is believed harmless where LTYPE gives the design."""
+    typed = any("SV" in _type_codes(side, label) for label in ("LTYPE", "LTYP"))
+    for label in ("LDNAM",) if typed else ("LDNAM", "LNAM"):
+        if _is_named(side, label) and not _names_a_plain_lens(side.text(label)):
+            text = f"{label} {side.quote(label)} is no design known here: a plain single vision lens was made"
+            mend = ". Send LTYPE=SV if that is right" if label == "LNAM" else ""
+            side.remarks.add(Code.NOT_APPLIED, label, text + mend)
+    if is_our_design(side):
+        side.account_for("LDVEN")
 
 
 def check_vertex_distance(side: Side, rx: Rx) -> None:
-    worn, refracted = side.number("BVD"), side.number("RVD")
+    """Without RVD, the Rx is taken to be for the distance at which it is worn."""
+    worn = side.number("BVD")
+    refracted = None if worn is None else side.number("RVD")
     if worn is None or refracted is None or worn == refracted:
         return
     change = max(power**2 for power in rx.meridians) * abs(worn - refracted) / 1000

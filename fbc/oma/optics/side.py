@@ -2,22 +2,27 @@
 
 from fbc.oma import files
 from fbc.oma.files import Document, RecordError
+from fbc.oma.files.accounting import says_something
+from fbc.oma.files.layout import UNKNOWN
+from fbc.oma.files.left_only import for_left_lens, right_only_labels
 from fbc.oma.files.records import to_number
-from fbc.oma.optics.outline import Point
-from fbc.oma.optics.ranges import RANGES, UNKNOWN
+from fbc.oma.optics.ranges import RANGES
 from fbc.oma.optics.remarks import Code, Remarks
 from fbc.text import printable
-
-_NO = ("", "N", "NO", "NONE", "FALSE")
 
 
 class Side:
     def __init__(self, request: Document, eye: files.Side) -> None:
-        self.request = request
+        self.request = for_left_lens(request)
         self.eye = eye
         self.remarks = Remarks(eye)
         self.nasal = 1 if eye == "R" else -1
         """The sign of x towards the nose, as seen from the front."""
+        self.accounted: set[str] = set()
+        """The labels that were read as numbers or are otherwise dealt with. The rest will be reported."""
+
+    def account_for(self, *labels: str) -> None:
+        self.accounted.update(labels)
 
     def text(self, label: str) -> str:
         return self.request.text(label, self.eye) or ""
@@ -27,11 +32,11 @@ class Side:
 
     def is_set(self, label: str) -> bool:
         """Whether it says anything but no, zero or unknown."""
-        text = self.text(label)
-        return text.upper() not in _NO and to_number(text) not in (0, UNKNOWN)
+        return says_something(self.text(label))
 
     def number(self, label: str) -> float | None:
         limits = RANGES[label]
+        self.account_for(label)
         try:
             value = self.request.number(label, self.eye)
         except RecordError as error:
@@ -44,6 +49,11 @@ class Side:
             self.remarks.add(Code.OUT_OF_RANGE, label, text)
             return None
         return value
+
+    def hint(self, label: str) -> float | None:
+        """A number that the lens does not depend on, so that a bad one is no fault. Zero is unknown."""
+        value = to_number(self.text(label))
+        return None if value in (0, UNKNOWN) else value
 
     def require(self, label: str) -> float:
         """After a gap this gives 0, so that reading can go on to the other faults."""
@@ -58,19 +68,12 @@ class Side:
         if self.text(label):
             text = f"{label} {self.quote(label)} stands for unknown, but the value is needed"
             self.remarks.add(Code.OUT_OF_RANGE, label, text)
+        elif label in right_only_labels(self.request):
+            text = f"{label} has a right value only, but the left is needed. Write it after the semicolon"
+            self.remarks.add(Code.MISSING, label, text)
         else:
             self.remarks.add(Code.MISSING, label, f"{label} is not given, but is needed")
 
     def fault(self, error: RecordError) -> None:
         code = Code(error.status) if error.status in (Code.MISSING, Code.OUT_OF_RANGE) else Code.FORMAT
         self.remarks.add(code, error.label, f"{error.message}. {error.mend}" if error.mend else error.message)
-
-    def offset(self, name: str) -> Point:
-        """A pair of IN and UP records as x and y."""
-        return self.nasal * (self.number(name + "IN") or 0.0), self.number(name + "UP") or 0.0
-
-    def foreign_labels(self) -> list[str]:
-        """Labels that are neither the standard's nor marked as a vendor's own by an underscore."""
-        keys = dict.fromkeys(record.key for record in self.request.records)
-        known = files.standard_labels()
-        return [key for key in keys if not key.startswith("_") and key not in known]

@@ -54,7 +54,7 @@ def test_thickest_and_thinnest_points_of_a_decentred_minus_lens():
 @pytest.mark.parametrize(
     ("values", "inset", "rise"),
     [
-        ({"FCOCIN": 2, "FCOCUP": -1, "IPD": 30, "DBL": "18", "OCHT": 28}, 2, -1),
+        ({"FCOCIN": 2, "FCOCUP": -1, "IPD": 32.25, "DBL": "18", "OCHT": 24.25}, 2, -1),
         ({"IPD": 30, "DBL": "18", "OCHT": 28, "SEGHT": 20}, 4, 3),
         ({"IPD": 30, "MPD": "70", "SEGHT": 20, "SGOCUP": 4}, 5, -1),
         ({"FCSGIN": 3, "FCSGUP": 2, "SGOCIN": -1}, 2, 2),
