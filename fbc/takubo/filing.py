@@ -2,11 +2,12 @@
 
 import contextlib
 import hashlib
+from collections.abc import Iterator
 from dataclasses import replace
 
 from fbc.errors import InputError, Outage
 from fbc.oma.files import Document
-from fbc.oma.jobs import EXTENSION, JobFolder
+from fbc.oma.jobs import AmbiguousJob, JobFolder
 from fbc.runtime.station import Station
 from fbc.shares.share import Missing, temporary
 from fbc.takubo.records import remarks, with_trace
@@ -28,6 +29,15 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
+@contextlib.contextmanager
+def _naming_the_mend() -> Iterator[None]:
+    try:
+        yield
+    except AmbiguousJob as error:
+        error.mend = "Set JOBDIGITS, without IGNOREZEROS, or take one of the jobs away."
+        raise
+
+
 class Filing:
     """Any method may raise Outage, and can then be repeated."""
 
@@ -35,6 +45,9 @@ class Filing:
         self._station = station
         self._settings = station.settings
         self._jobs = JobFolder(station, station.settings.job_path)
+        self._by_bar_code = JobFolder(
+            station, station.settings.job_path, ignore_zeros=station.settings.ignores_zeros
+        )
         self._swept = False
 
     def keep(self, signal: Signal, *, pulled: bool) -> None:
@@ -74,22 +87,30 @@ class Filing:
             raise InputError("its bar code is empty", mend="Scan the tray again.")
         if bar_code:
             name = self._name_of(bar_code)
+            with _naming_the_mend():
+                job = self._by_bar_code.read(name)
         elif self._settings.serve == "none":
             raise InputError("it sent no bar code, and SERVE is none")
         elif self._settings.serve == "newest" or not (name := self._last_traced()):
             return self._by_file()
-        if job := self._jobs.read(name):
-            return job
-        raise InputError(f"there is no job {printable(name, 40)} in {self._settings.job_path}")
+        else:
+            job = self._jobs.read(name)
+        if job is None:
+            raise InputError(f"there is no job {printable(name, 40)} in {self._settings.job_path}")
+        return job
 
     def _file(self, signal: Signal, stamp: str) -> None:
         health, orientation = self._station.health, self._settings.orientation
+
+        def traced(old: Document | None) -> Document:
+            return with_trace(old or Document(), signal, orientation)
+
         name = ""
         if signal.bar_code:
             try:
-                wanted = self._name_of(signal.bar_code)
-                self._jobs.update(wanted, lambda old: with_trace(old or Document(), signal, orientation))
-                name = wanted
+                with _naming_the_mend():
+                    job = self._by_bar_code.update(self._name_of(signal.bar_code), traced)
+                name = (job and job.job) or ""
             except InputError as error:
                 health.error(f"the trace of bar code {signal.bar_code} gets a job of its own: {error}")
         name = name or self._file_by_time(signal, stamp)
@@ -117,14 +138,7 @@ class Filing:
 
     def _name_of(self, bar_code: str) -> str:
         """A signal always has 16 digits, so it cannot tell 4711 from 004711."""
-        number = bar_code.lstrip("0")
-        if self._settings.job_digits:
-            return number.zfill(self._settings.job_digits)
-        stems = (entry.name[: -len(EXTENSION)] for entry in self._jobs.files(f"*{number}{EXTENSION}"))
-        names = [stem for stem in stems if stem.lstrip("0") == number]
-        if len(names) > 1:
-            raise InputError(f"the bar code fits the jobs {' and '.join(names)}", mend="Set JOBDIGITS.")
-        return names[0] if names else number
+        return bar_code.lstrip("0").zfill(self._settings.job_digits)
 
     def _last_traced(self) -> str:
         try:

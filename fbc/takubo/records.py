@@ -12,18 +12,21 @@ from dataclasses import replace
 
 from fbc.errors import InputError
 from fbc.oma.files import SIDES, Document, Record, Side, Trace
+from fbc.oma.files.drilling import is_feature
+from fbc.oma.files.layout import known_number
+from fbc.oma.files.pairs import PAIR_TOLERANCE
+from fbc.oma.files.trust import doubts, refuse_if_damaged
 from fbc.takubo.attached import CENTRE
-from fbc.takubo.shapes import Orientation, growth, shape_of, trace_to_cut, traces_of
+from fbc.takubo.layout import EYES, PLACING, attached_values, is_multifocal, lens_type
+from fbc.takubo.shapes import Orientation, growth, refuse_unlike_lenses, shape_of, traces_of, traces_to_cut
 from fbc.takubo.signals import LAYOUTS, Signal, Version
 
 _HEADER = "_TAKUBO"
 _ROWS = tuple(f"{_HEADER}{number}" for number in range(1, 6))
 _PER_ROW = 10
-_EYES: Mapping[Side, str] = {"R": "right", "L": "left"}
 _WEARER = ("IPD", "OCHT", "SEGHT")
+_FITTING = {"PD": ("IPD", "FCOCIN", "FCSGIN"), "height": ("OCHT", "SEGHT", "FCOCUP", "FCSGUP")}
 _OF_THE_OLD_SHAPE = ("CIRC3D", "FED", "FEDAX", "TNORM")
-_KEPT_WHEN_CHANGED = ("rom_version", "machine_1", "machine_2", "lens_type")
-_HEIGHTS = ("height_type", "right_height", "left_height", "height")
 _VC, _VB = 0, 1
 _OFF_CENTRE = 0.5
 
@@ -34,10 +37,12 @@ def with_trace(job: Document, signal: Signal, orientation: Orientation) -> Docum
     """`job` with what was traced. A PD or height that came from elsewhere outranks the tracer's keypad."""
     traces = traces_of(signal, orientation)
     measures = _measures(signal.version, signal.attached, traces)
+    if "OCHT" in measures and _is_multifocal_order(job):
+        measures["SEGHT"] = measures.pop("OCHT")
     earlier = _stored(job)
-    from_tracer = _measures(*earlier, job.traces) if earlier else {}
+    from_tracer = _measures_as_filed(job, *earlier) if earlier else {}
     job = job.without(*(label for label in from_tracer if _given(job, label) == from_tracer[label]))
-    kept = [label for label in _WEARER if any(job.text(label, side) for side in SIDES)]
+    kept = [label for label in _WEARER if _is_given(job, label)]
     if "OCHT" in kept or "SEGHT" in kept:
         kept += ["OCHT", "SEGHT"]
     values = [signal.attached.get(name, 0) for name in LAYOUTS[signal.version].names]
@@ -56,10 +61,7 @@ def with_trace(job: Document, signal: Signal, orientation: Orientation) -> Docum
 def remarks(signal: Signal, orientation: Orientation) -> list[str]:
     """What someone who relies on the job should know about this trace."""
     traces = traces_of(signal, orientation)
-    found = []
-    for trace in traces:
-        if (offset := math.hypot(*trace.box().centre)) > _OFF_CENTRE:
-            found.append(f"the {_EYES[trace.side]} shape lies {offset:.1f} mm off its box centre")
+    found = _off_centre(traces)
     if "DBL" not in _measures(signal.version, signal.attached, traces):
         found.append("the attached values give no DBL")
     if signal.attached.get("height_type", _VC) not in (_VC, _VB):
@@ -67,22 +69,73 @@ def remarks(signal: Signal, orientation: Orientation) -> list[str]:
     return found
 
 
-def with_job(reply: Signal, job: Document, orientation: Orientation) -> Signal:
+def with_job(
+    reply: Signal, job: Document, orientation: Orientation, tolerance: float = PAIR_TOLERANCE
+) -> Signal:
     """`reply` with the job's shape and attached values. Raises InputError if the job cannot give them."""
+    refuse_if_damaged(job)
+    if not job.sides:
+        raise InputError("DO=N says that no lens is to be made", file=job.file)
     version, attached = _stored(job) or (Version.IGNORE, {})
     # 3-D data has room for one shape, which must be that of the lens to be made.
     single = job.sides[0] if len(job.sides) == 1 else orientation.side
-    traces = {side: trace_to_cut(job, side, as_traced=bool(attached)) for side in SIDES}
-    from_tracer = _measures(version, attached, job.traces) if attached else {}
-    untouched = all(_given(job, label) == from_tracer.get(label) for label in (*_WEARER, "DBL"))
-    if version != reply.version or not untouched or any(growth(job, side) for side in SIDES):
-        attached = _attached(job, traces, reply.version, attached, single)
+    traces = traces_to_cut(job, as_traced=bool(attached))
     is_single = reply.version == Version.THREE_D
+    if is_single and len(job.sides) == len(SIDES):
+        refuse_unlike_lenses(job, traces, tolerance)
+    if version != reply.version or not _is_as_traced(job, version, attached):
+        attached = attached_values(job, traces, reply.version, attached, single)
     sent = [traces[single].for_side(orientation.side)] if is_single else traces.values()
     shapes = tuple(shape_of(trace, orientation) for trace in sent)
     name = job.job or ""
     numeric = name.isascii() and name.isdigit() and len(name) <= 16
     return replace(reply, shapes=shapes, attached=attached, bar_code=reply.bar_code or name * numeric)
+
+
+def omissions(job: Document, sent: Signal) -> list[str]:
+    """What the job says about the lens, and the machine has not been told by `sent`."""
+    found = doubts(job)
+    if any(is_feature(record) for label in ("DRILL", "DRILLE", "DRILLS") for record in job.all(label)):
+        found.append("its drill holes are not sent")
+    if job.datasets("SHLFFMT"):
+        found.append("its shelf is not sent")
+    if _stored(job):
+        return found  # The tracer's own remarks were logged when it was traced.
+    found += _off_centre([trace for trace in map(job.trace, job.sides) if trace])
+    has_pd = any(known_number(job, label, side) for label in _FITTING["PD"] for side in job.sides)
+    if has_pd and not (sent.attached.get("fpd") or sent.attached.get("centre_distance")):
+        found.append("it has no DBL, so the machine cannot work out the decentration")
+    for what, labels in _FITTING.items():
+        given = [side for side in job.sides if any(_says(job, label, side) for label in labels)]
+        if 0 < len(given) < len(job.sides):
+            found.append(f"only the {EYES[given[0]]} lens has a {what}, so the other is centred")
+    if len({is_multifocal(job, side) for side in job.sides} - {None}) > 1:
+        found.append("only one lens is a multifocal, and the signal has one lens type for both")
+    return found
+
+
+def _says(job: Document, label: str, side: Side) -> bool:
+    number = known_number(job, label, side)
+    return bool(number) if label in _WEARER else number is not None
+
+
+def _off_centre(traces: Sequence[Trace]) -> list[str]:
+    found = []
+    for trace in traces:
+        offset = math.hypot(*trace.box().centre)
+        if offset > _OFF_CENTRE:
+            found.append(f"the {EYES[trace.side]} shape lies {offset:.1f} mm off its box centre")
+    return found
+
+
+def _is_as_traced(job: Document, version: int, attached: Mapping[str, int]) -> bool:
+    """Whether the job says nothing about size, layout or lens type that its tracer did not say."""
+    from_tracer = _measures_as_filed(job, version, attached)
+    if any(_given(job, label) != from_tracer.get(label) for label in (*_WEARER, "DBL")):
+        return False
+    if any(_given(job, label) for label in PLACING) or any(growth(job, side) for side in job.sides):
+        return False
+    return "lens_type" not in attached or lens_type(job, attached["lens_type"]) == attached["lens_type"]
 
 
 def _fingerprint(traces: Sequence[Trace]) -> str:
@@ -104,8 +157,38 @@ def _stored(job: Document) -> tuple[int, Mapping[str, int]] | None:
 
 
 def _given(job: Document, label: str) -> tuple[float | None, ...] | None:
-    values = (job.number(label),) if label == "DBL" else tuple(job.number(label, side) for side in SIDES)
+    """None unless a value is known. For a PD or a height, labs also write 0 for unknown."""
+    if label == "DBL":
+        values: tuple[float | None, ...] = (known_number(job, label),)
+    elif label in (*_WEARER, "MPD"):
+        values = tuple(known_number(job, label, side) or None for side in SIDES)
+    else:
+        values = tuple(known_number(job, label, side) for side in SIDES)
     return values if any(value is not None for value in values) else None
+
+
+def _is_given(job: Document, label: str) -> bool:
+    """A faulty value counts too: it is refused when the job is served, and must not keep the trace out."""
+    try:
+        return _given(job, label) is not None
+    except InputError:
+        return True
+
+
+def _is_multifocal_order(job: Document) -> bool:
+    """Then a height at the keypad is the segment's, though a PM-80 has no key for the lens type."""
+    try:
+        return any(is_multifocal(job, side) for side in job.sides)
+    except InputError:
+        return False
+
+
+def _measures_as_filed(job: Document, version: int, attached: Mapping[str, int]) -> Measures:
+    """What the job's tracer gave, under the labels that `with_trace` chose for it."""
+    measures = _measures(version, attached, job.traces)
+    if "OCHT" in measures and _is_multifocal_order(job) and not _is_given(job, "OCHT"):
+        measures["SEGHT"] = measures.pop("OCHT")
+    return measures
 
 
 def _measures(version: int, attached: Mapping[str, int], traces: Sequence[Trace]) -> Measures:
@@ -121,11 +204,11 @@ def _measures(version: int, attached: Mapping[str, int], traces: Sequence[Trace]
         dbl = mm("centre_distance", 10) - width if mode in (1, 2) else 0
         pd = mm("manual_pd", 10) or (mm("centre_distance", 10) if mode in (0, 4) else 0)
         ipd = (mm("right_hpd"), mm("left_hpd")) if halves else (pd / 2, pd / 2)
-        heights = [mm(f"{eye}_height") or mm("height", 10) for eye in _EYES.values()]
+        heights = [mm(f"{eye}_height") or mm("height", 10) for eye in EYES.values()]
     else:
         dbl = mm("dbl") or (mm("fpd") - width if mode in (0, 1) else 0)
         ipd = (mm("pd"), mm("left_hpd")) if halves else (mm("pd") / 2, mm("pd") / 2)
-        heights = [mm(f"{eye}_height") for eye in _EYES.values()]
+        heights = [mm(f"{eye}_height") for eye in EYES.values()]
     measures: Measures = {"DBL": (round(dbl, 2),)} if dbl > 0 else {}
     if all(ipd):
         measures["IPD"] = tuple(round(half, 2) for half in ipd)
@@ -137,58 +220,3 @@ def _measures(version: int, attached: Mapping[str, int], traces: Sequence[Trace]
         label = "SEGHT" if attached.get("lens_type") else "OCHT"
         measures[label] = tuple(round(base + height, 2) for base, height in zip(bases, heights, strict=True))
     return measures
-
-
-def _attached(
-    job: Document, traces: Mapping[Side, Trace], version: int, traced: Mapping[str, int], single: Side
-) -> dict[str, int]:
-    """In BOX mode, with half PDs, and heights from the centre (VC)."""
-    # Sizing changes the lens and not the frame, so the layout goes by the frame's own box.
-    boxes = {side: (job.trace(side) or traces[side]).box() for side in SIDES}
-    dbl = job.number("DBL")
-    fpd = 0 if dbl is None else dbl + (boxes["R"].width + boxes["L"].width) / 2
-    values: dict[str, float] = {"fpd": 100 * fpd, "dbl": 100 * (dbl or 0), "half_pd": 1}
-    has_height = False
-    for side, eye in _EYES.items():
-        trace, ipd = traces[side], job.number("IPD", side)
-        inset = fpd / 2 - ipd if fpd and ipd else job.number("FCOCIN", side)
-        centre = _above_centre(job, side, "OCHT", "FCOCUP", boxes[side].height)
-        point = _above_centre(job, side, "SEGHT", "FCSGUP", boxes[side].height)
-        has_height = has_height or centre is not None or point is not None
-        centre, point = (point if centre is None else centre) or 0, (centre if point is None else point) or 0
-        x, y = trace.points()
-        nasal = (inset or 0) * (1 if side == "R" else -1)
-        values |= {
-            f"{eye}_hpd": 100 * (ipd or (fpd / 2 - inset if fpd and inset is not None else 0)),
-            f"{eye}_height": CENTRE + 100 * point,
-            f"{eye}_box_x": CENTRE + 100 * (inset or 0),
-            f"{eye}_box_y": CENTRE - 100 * centre,
-            f"{eye}_eye_point_x": CENTRE - 100 * (inset or 0),
-            f"{eye}_eye_point_y": CENTRE + 100 * point,
-            f"{eye}_diameter": 100 * trace.circumference() / math.pi,
-            f"{eye}_width": 100 * trace.box().width,
-            f"{eye}_box_height": 100 * trace.box().height,
-            f"{eye}_minimum_diameter": 200 * float(abs(x - nasal + 1j * (y - centre)).max()),
-        }
-    values |= {
-        "mode": 2 if version == Version.THREE_D else 1,
-        "data_version": 1,
-        "lens_traced": traces[single].traced != "F",
-        "pd": values["right_hpd"],
-        "manual_pd": (values["right_hpd"] + values["left_hpd"]) / 10,
-        "centre_distance": 10 * fpd,
-        "diameter": values[f"{_EYES[single]}_diameter"],
-        "height": values[f"{_EYES[single]}_height"] / 10,
-    }
-    kept = _KEPT_WHEN_CHANGED if has_height else (*_KEPT_WHEN_CHANGED, *_HEIGHTS)
-    values |= {name: traced[name] for name in kept if name in traced}
-    if not has_height and "height" not in traced:
-        values["height"] = values[f"{_EYES[single]}_height"] / 10
-    if lens_type := job.text("LTYPE", single):
-        values["lens_type"] = not lens_type.upper().startswith(("SV", "NV"))
-    return {name: round(values.get(name, 0)) for name in LAYOUTS[version].names}
-
-
-def _above_centre(job: Document, side: Side, from_bottom: str, from_centre: str, box: float) -> float | None:
-    height = job.number(from_bottom, side)
-    return height - box / 2 if height else job.number(from_centre, side)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, PlainValidator
 
 from fbc.links import Line, check_port
+from fbc.oma.files.pairs import PAIR_TOLERANCE
 from fbc.runtime.settings import LOWER, Folder, FolderSettings, FolderUse, PositiveSeconds
 from fbc.takubo.shapes import STEP, Orientation
 from fbc.takubo.signals import Machine
@@ -44,7 +45,19 @@ class TakuboSettings(FolderSettings):
         ge=0,
         le=16,
         description="The width to which a bar code is filled with zeros to name its job. "
-        "0 takes an existing job of any width, and names a new one without leading zeros.",
+        "0 names a new job without leading zeros.",
+    )
+    ignore_zeros: bool | None = Field(
+        None,
+        description="`yes` lets a bar code find its job with any leading zeros, and refuses one that fits "
+        "two jobs. `no` takes only the width of JOBDIGITS. Without it, `yes` unless JOBDIGITS is set.",
+    )
+    pair_tolerance: float = Field(
+        PAIR_TOLERANCE,
+        ge=0,
+        le=5,
+        description="By how many mm the two lenses may differ in width, height and circumference, and still "
+        "be cut from the one shape of 3-D data. Their outlines may lie three times as far apart.",
     )
     start_angle: Annotated[float, AfterValidator(_on_a_point)] = Field(
         0.0,
@@ -63,6 +76,10 @@ class TakuboSettings(FolderSettings):
     @property
     def machine(self) -> Machine | None:
         return {"pm-80": Machine.PM_80, "fd-80": Machine.FD_80}.get(self.tracer)
+
+    @property
+    def ignores_zeros(self) -> bool:
+        return not self.job_digits if self.ignore_zeros is None else self.ignore_zeros
 
     @property
     def orientation(self) -> Orientation:

@@ -13,7 +13,7 @@ from fbc.runtime.port_check import check_port
 from fbc.runtime.station import Finding, Station
 from fbc.takubo.dialogue import Asked, Dialogue, Event, Fault, Pulled, Send, Traced
 from fbc.takubo.filing import Filing
-from fbc.takubo.records import with_job
+from fbc.takubo.records import omissions, with_job
 from fbc.takubo.settings import TakuboSettings
 from fbc.takubo.signals import Machine, Operation, Version, spoken, write_signal
 
@@ -124,7 +124,8 @@ class Takubo(Station[TakuboSettings]):
             job = self._filing.find(asked.bar_code)
             reply = replace(asked.reply, bar_code=asked.bar_code or "")
             with job.naming_file():
-                data = write_signal(with_job(reply, job, self.settings.orientation))
+                reply = with_job(reply, job, self.settings.orientation, self.settings.pair_tolerance)
+                data, untold = write_signal(reply), omissions(job, reply)
         except FbcError as error:
             if isinstance(error, Outage) and self.clock.monotonic() + _ANSWER_AGAIN < deadline:
                 again = functools.partial(self._answer, asked, deadline)
@@ -136,7 +137,8 @@ class Takubo(Station[TakuboSettings]):
             self.health.exchange(f"{who} gets no shape: JOBPATH took longer than TIMEOUT", ok=False)
             return
         self._write(data)
-        self.health.exchange(f"{who} got job {job.job} as {spoken(Version, reply.version)} data")
+        summary = f"{who} got job {job.job} as {spoken(Version, reply.version)} data"
+        self.health.exchange("; ".join([summary, *untold]), ok=not untold)
         self.health.count("served")
         self.health.details["last_served"] = job.job
 

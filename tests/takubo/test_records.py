@@ -140,7 +140,7 @@ def test_real_traces_keep_their_size(field):
 
 def test_3d_data_for_a_left_lens_alone_is_that_lens_turned_as_a_right_one():
     job = traced(both_eyes(RADII, EGG))
-    assert list(served(job, 3).shapes[0].radii) == list(RADII)
+    assert list(served(job.set("DO", "R"), 3).shapes[0].radii) == list(RADII)
     assert list(served(job.set("DO", "L"), 3).shapes[0].radii) == [EGG[(200 - n) % 400] for n in range(400)]
 
 

@@ -28,15 +28,21 @@ def implied_csiz(job: Document, side: Side) -> float:
     return 0.0
 
 
-def trace_for(job: Document, side: Side) -> Trace | None:
-    """As `Document.trace`, but a mirrored one gets its implied CSIZ."""
-    trace, longer = job.trace(side), implied_csiz(job, side)
+def checked_implied_csiz(job: Document, side: Side) -> float:
+    """As `implied_csiz`, but raises RecordError for more than the two rims of a frame can differ."""
+    longer = implied_csiz(job, side)
     if abs(longer) > _MOST_IMPLIED:
         cause = f"CIRC: the eye that has no trace would be sized by {longer:+.2f} mm"
         raise RecordError(
             "CIRC", cause, status=OUT_OF_RANGE, file=job.file, mend="Mend CIRC or CIRC3D, or trace both eyes."
         )
-    return trace and grown(trace, longer / math.tau)
+    return longer
+
+
+def trace_for(job: Document, side: Side) -> Trace | None:
+    """As `Document.trace`, but a mirrored one gets its implied CSIZ."""
+    trace = job.trace(side)
+    return trace and grown(trace, checked_implied_csiz(job, side) / math.tau)
 
 
 def grown(trace: Trace, distance: float) -> Trace:
