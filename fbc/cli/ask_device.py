@@ -13,8 +13,9 @@ from fbc.oma.files.describe import recognise
 from fbc.oma.files.interchange import to_json
 from fbc.oma.files.reader import MAX_BYTES
 from fbc.oma.host.device import DeviceClient, reachable
-from fbc.oma.host.session import DOWNLOADS
 from fbc.oma.host.settings import DeviceHostSettings
+from fbc.oma.host.shapes import works_with_traces
+from fbc.oma.host.terms import DOWNLOADS, NEGOTIATED
 from fbc.shares.location import LocalFolder
 from fbc.shares.opening import open_share
 from fbc.text import printable
@@ -47,7 +48,13 @@ class _Call:
             raise SettingsError(
                 "it has no JOB record", file=self.words[0], mend="Name the job after the file."
             )
-        return job, document.put(*self.records.entries)
+        # A header among the arguments is a proposal, and must not take the place of the file's trace.
+        return job, document.put(*self.records.without(*NEGOTIATED).entries)
+
+    def parameters(self) -> list[Record]:
+        """The arguments that describe the device or propose a format, and so are no job data."""
+        data = _job_data(self.records.without(*NEGOTIATED))
+        return [record for record in self.records.records if record not in data and record.key != "JOB"]
 
 
 def _job_data(document: Document) -> list[Content]:
@@ -69,7 +76,9 @@ def _download(call: _Call) -> Document:
     kind, job, *labels = call.words
     if kind.upper() not in DOWNLOADS:
         raise SettingsError(f"'{printable(kind, 20)}' does not download", mend=f"Use {', '.join(DOWNLOADS)}.")
-    usual = [] if "TRCFMT" in call.records or labels or kind.upper() not in _TAKE_TRACES else [_USUAL_TRACE]
+    usual = []
+    if works_with_traces(kind.upper()) and not labels and "TRCFMT" not in call.records:
+        usual.append(_USUAL_TRACE)
     with call.connect(kind, [*call.records.records, *usual]) as device:
         if labels:
             device.initialize(labels)
@@ -78,13 +87,13 @@ def _download(call: _Call) -> Document:
 
 def _upload(call: _Call) -> None:
     job, document = call.job_file()
-    with call.connect("UPL") as device:
+    with call.connect("UPL", call.parameters()) as device, document.naming_file():
         device.upload(job, _job_data(document))
 
 
 def _new(call: _Call) -> None:
     job, document = call.job_file()
-    with call.connect() as device:
+    with call.connect("", call.parameters()) as device, document.naming_file():
         device.command(job, "NEW", _job_data(document if "DO" in document else document.set("DO", "B")))
 
 
@@ -108,15 +117,14 @@ def _blank(call: _Call) -> Document:
         return device.blank(*call.words)
 
 
-_TAKE_TRACES = ("PTG", "EDG", "FBK", "LMD", "DRL")
 _ANY = 10_000
 # How it is written, the least and the most plain words, and what it does.
 VERBS: dict[str, tuple[str, int, int, Callable[[_Call], Document | None]]] = {
     "time": ("time", 0, 0, _time),
     "init": ("init TYPE [LABEL...] [LABEL=VALUE...]", 1, _ANY, _init),
     "download": ("download TYPE JOB [LABEL...] [LABEL=VALUE...]", 2, _ANY, _download),
-    "upload": ("upload FILE [JOB]", 1, 2, _upload),
-    "new": ("new FILE [JOB]", 1, 2, _new),
+    "upload": ("upload FILE [JOB] [LABEL=VALUE...]", 1, 2, _upload),
+    "new": ("new FILE [JOB] [LABEL=VALUE...]", 1, 2, _new),
     "merge": ("merge JOB LABEL=VALUE...", 1, 1, _merge),
     "delete": ("delete JOB [SDF]", 1, 2, _delete),
     "done": ("done JOB [LABEL=VALUE...]", 1, 1, _done),

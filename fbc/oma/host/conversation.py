@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fbc.errors import InputError, Outage
-from fbc.oma.files import Document, Record, RecordError, Status, read
+from fbc.oma.files import Document, Offer, Record, RecordError, Status, read
 from fbc.oma.files.packets import Damaged, Packet
 from fbc.oma.files.status import status_meaning
 from fbc.oma.host.channel import Aborted, Channel, Confirmed
@@ -45,6 +45,7 @@ class Conversation:
         ended: Callable[[Outcome], object],
         *,
         encoding: str = "cp1252",
+        default_trace: Offer | None = None,
     ) -> None:
         self.damaged = 0
         self._channel = channel
@@ -52,6 +53,7 @@ class Conversation:
         self._now = now
         self._ended = ended
         self._encoding = encoding
+        self._default_trace = default_trace
         self._known = Acquaintance()
         self._session: Session | None = None
         self._reply: Reply | None = None
@@ -102,7 +104,9 @@ class Conversation:
             if then and document != session.request and document.kind not in REPORTS:
                 fault = RecordError("REQ", "the session before is unfinished", status=Status.OUT_OF_SYNC)
             self._end("the device began another session")
-        session = self._session = Session(document, self._lab, self._known, self._channel.timeouts)
+        session = self._session = Session(
+            document, self._lab, self._known, self._channel.timeouts, self._default_trace
+        )
         self._with_crc = packet.has_crc
         if session.kind not in REPORTS:
             self._channel.confirm()
@@ -163,11 +167,13 @@ class Conversation:
             self._ended(Outcome(trouble, ok=False))
             return
         refused = _said(reply.status, reply.text) if reply and reply.status else ""
-        words = "; ".join(filter(None, (session.outcome, refused, trouble))) or "served"
+        # A step that waited for its file has run, and warned, more than once.
+        warnings = [] if refused else list(dict.fromkeys(session.warnings))
+        words = "; ".join(filter(None, (session.outcome, *warnings, refused, trouble))) or "served"
         answer = f"ANS={session.kind}\nSTATUS={int(reply.status)};{reply.text}".rstrip(";") if reply else ""
         device = session.terms.device
         name = " ".join(filter(None, (device.type, device.vendor, device.model, device.serial)))
-        ok = not (refused or trouble)
+        ok = not (refused or trouble or warnings)
         self._ended(Outcome(f"{session}: {words}", ok, _shown(session.request), answer, printable(name, 80)))
 
 

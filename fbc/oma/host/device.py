@@ -17,9 +17,7 @@ from fbc.oma.files import (
     LabelList,
     Record,
     Status,
-    Trace,
     compose,
-    offers,
     read,
     status_of,
     status_record,
@@ -29,6 +27,7 @@ from fbc.oma.files.reader import MAX_BYTES
 from fbc.oma.files.status import status_meaning
 from fbc.oma.files.versions import CURRENT, version_text
 from fbc.oma.host.channel import Aborted, Channel, Confirmed, Timeouts
+from fbc.oma.host.proposing import as_agreed, proposals_for
 from fbc.text import printable
 
 __all__ = ["DeviceClient", "Line", "Refused"]
@@ -135,14 +134,22 @@ class DeviceClient:
         return self._open("DNL", job)[1]
 
     def upload(self, job: str, contents: Iterable[Content]) -> None:
-        """A `Trace` among `contents` is sent in the format and number of points that were agreed."""
-        kind, answer = self._open("UPL", job)
-        self._ask("ANS", kind, job, self._formatted(contents, answer if "TRCFMT" in answer else self._agreed))
+        """A trace among `contents` is sent in the format and number of points that were agreed.
+
+        Where the client has no proposal for it, the request proposes the form that the trace has (5.4.1).
+        """
+        data = Document.of(None, None, contents)
+        proposals = [each for each in proposals_for(data) if each.key not in self._parameters]
+        kind, answer = self._open("UPL", job, proposals)
+        self._ask("ANS", kind, job, as_agreed(data, self._agreed.put(*answer.records)))
 
     def command(self, job: str, action: str, contents: Iterable[Content] = ()) -> None:
         """`action` is NEW, MERGE, DELETE or DELETE;SDF."""
-        self._ask("REQ", "CMD", job, self._identity())
-        self._ask("ANS", "CMD", job, [Record.of("ACT", *action.split(";")), *contents])
+        data = Document.of(None, None, contents)
+        proposals = Document.of(None, None, proposals_for(data))
+        own = [record for record in self._parameters.records if record.key in proposals]
+        answer = self._ask("REQ", "CMD", job, [*self._identity(), *proposals.put(*own).records])
+        self._ask("ANS", "CMD", job, [Record.of("ACT", *action.split(";")), *as_agreed(data, answer)])
 
     def inform(self, job: str, status: int = Status.OK, text: str = "") -> None:
         """Say that the job's process has ended: status 0, or 19 if it failed."""
@@ -168,29 +175,17 @@ class DeviceClient:
     def _identity(self) -> list[Record]:
         return [record for record in self._parameters.records if not record.key.endswith("FMT")]
 
-    def _open(self, generic: str, job: str) -> tuple[str, Document]:
+    def _open(self, generic: str, job: str, proposals: Sequence[Record] = ()) -> tuple[str, Document]:
         if self.request_id is None:
             kind = self.device.type or generic
-            return kind, self._ask("REQ", kind, job, self._parameters.entries)
+            return kind, self._ask("REQ", kind, job, [*self._parameters.entries, *proposals])
         try:
-            return str(self.request_id), self._ask("REQ", str(self.request_id), job, [])
+            return str(self.request_id), self._ask("REQ", str(self.request_id), job, proposals)
         except Refused as refusal:
             if refusal.status != Status.NEED_INITIALIZATION:
                 raise
         self.initialize(self._labels)
-        return str(self.request_id), self._ask("REQ", str(self.request_id), job, [])
-
-    @staticmethod
-    def _formatted(contents: Iterable[Content], agreed: Document) -> list[Content]:
-        offer = next(iter(offers(agreed)), None)
-        formatted: list[Content] = []
-        for content in contents:
-            if isinstance(content, Trace) and offer:
-                even = content.resampled(offer.points) if offer.mode == "E" else content
-                formatted += even.entries(offer.format)
-            else:
-                formatted.append(content)
-        return formatted
+        return str(self.request_id), self._ask("REQ", str(self.request_id), job, proposals)
 
     def _send(
         self, label: str, kind: str, job: str | None, contents: Iterable[Content], *, reply_expected: bool

@@ -13,13 +13,14 @@ from fbc.oma.exchange.status import without_names
 from fbc.oma.files import (
     SIDES,
     Content,
+    Device,
     Document,
+    Offer,
     Record,
     RecordError,
     Status,
     compose,
     for_device,
-    label_lists,
     preset,
     status_of,
     status_record,
@@ -30,22 +31,20 @@ from fbc.oma.files.merging import merge
 from fbc.oma.files.presets import PRESETS
 from fbc.oma.files.status import TraceRefusal
 from fbc.oma.files.versions import version_text
-from fbc.oma.host import downloads, uploads
+from fbc.oma.host import downloads, shapes, uploads
+from fbc.oma.host.by_eye import EYES, Upload
 from fbc.oma.host.channel import STANDARD_TIMEOUTS, TRANSMISSIONS, Timeouts
+from fbc.oma.host.definitions import read_definitions
 from fbc.oma.host.lab import Filing, Lab, Subject
-from fbc.oma.host.terms import HEADERS, Definition, Terms, parameters
+from fbc.oma.host.terms import DOWNLOADS, HEADERS, UPLOADS, Terms, parameters
 from fbc.text import printable
 
-UPLOADS = ("TRC", "INS", "UPL")
-DOWNLOADS = tuple("PTG EDG FBK SBK GEN AGN COA LMD LAP DRL FSG FSP POL ENG INK DNL".split())  # noqa: SIM905
 REPORTS = ("INF", "MNT")
 """Answered with a confirmation alone (7.3.5, 7.3.6)."""
 ACTIONS = ("NEW", "MERGE", "DELETE")
 
 _FILINGS = ("JOB", "LIB", "RMT")
 _KIND = re.compile(r"[A-Z0-9_]{1,20}")
-_MOST_DEFINITIONS = 32
-_LONGEST_INITIALIZATION = 32 * 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,13 +69,23 @@ class Acquaintance:
 class Session:
     """A step either returns its reply, or raises RecordError with the status to refuse with."""
 
-    def __init__(self, request: Document, lab: Lab, known: Acquaintance, timeouts: Timeouts) -> None:
+    def __init__(
+        self,
+        request: Document,
+        lab: Lab,
+        known: Acquaintance,
+        timeouts: Timeouts,
+        default_trace: Offer | None = None,
+    ) -> None:
         self.request = request
         self.kind = request.kind if request.kind and _KIND.fullmatch(request.kind) else "ERR"
         self.terms = Terms()
         self.is_storing = False
         self.outcome = ""
         """What was done, for the log."""
+        self.warnings: list[str] = []
+        """What was not done whole, although the device got STATUS=0."""
+        self._default_trace = default_trace
         self._lab = lab
         self._known = known
         self._timeouts = timeouts
@@ -162,7 +171,7 @@ class Session:
     def _initialize(self, packet: Document) -> Reply:
         said = Document(tuple(parameters(packet)))
         self._agree(said.records)
-        tags, definitions = _definitions(packet, self.terms)
+        tags, definitions = read_definitions(packet, self.terms)
         numbers = self._lab.define(definitions)
         self._known.latest = said.records
         if self.terms.device.type.upper() in (*UPLOADS, *DOWNLOADS):
@@ -209,23 +218,53 @@ class Session:
         # The lms station withdraws a design whose Rx or shape has changed, but a generator may ask first.
         job = for_device(stored if is_current(stored) else inputs(stored), self.terms.device)
         unasked = []
+        terms = self._with_default_trace(job, kind, labels)
         if labels is None and kind in PRESETS:
             # A dataset goes only to a device that proposes a format for it (5.4.1), and so does DRILLE.
             negotiated = (*HEADERS, "DRILLE") if kind != "DRL" else HEADERS
             listed = preset(kind, self.terms.version)
             labels = [label for label in listed if label not in negotiated]
-            if "TRCFMT" in listed and "TRCFMT" not in self.terms.formats and job.datasets("TRCFMT"):
-                self.outcome = "served without its trace, as the device proposed no TRCFMT"
             # Table A.10 is older than surface files, and a generator that knows none ignores it (5.1.5).
             unasked = ["LDPATH"] if kind == "GEN" and "LDPATH" in job else []
         elif labels is None:
             labels = downloads.every_label(job)
-        contents = downloads.job_data(job, [*labels, *unasked], self.terms)
+        job = self._for_one_shape(job, kind, labels, terms)
+        contents = downloads.job_data(job, [*labels, *unasked], terms)
         in_packet = self.terms.surfaces_in_packet or (job.text("SDFMODE") or "").upper() == "LMS"
         if in_packet and "LDPATH" in map(str.upper, labels):
             for path in (path for each in surface_paths(job) if each.type == "SDF" for path in each.paths):
                 contents += downloads.surface_data(self._lab.surface(path))
         return contents
+
+    def _with_default_trace(self, job: Document, kind: str, labels: Sequence[str] | None) -> Terms:
+        """The terms, with TRACEFORMAT for a device that has use for a trace and has proposed no format."""
+        terms, is_asked = self.terms, shapes.asks_for_trace(job, kind, labels)
+        if "TRCFMT" in terms.formats or terms.declines_trace:
+            return terms
+        if not (is_asked or shapes.works_with_traces(kind)):
+            return terms
+        if self._default_trace:
+            return replace(terms, formats={**terms.formats, "TRCFMT": self._default_trace})
+        if not is_asked and job.datasets("TRCFMT"):
+            words = "served without its trace, as the device proposed no TRCFMT and TRACEFORMAT is not set"
+            if shapes.cuts(kind, terms) and labels is None:
+                self.warnings.append(words)
+            else:
+                self.outcome = words
+        return terms
+
+    def _for_one_shape(self, job: Document, kind: str, labels: Sequence[str], terms: Terms) -> Document:
+        """A device that would cut a wrong second lens from its one shape is told to make only the first."""
+        side = shapes.only_side(terms)
+        fault = side and shapes.mirroring_fault(job, side, labels)
+        if side is None or not fault:
+            return job
+        words = f"the device takes only the {EYES[side]} shape, and the two lenses differ: {fault}"
+        if not shapes.cuts(kind, terms):
+            self.warnings.append(words)
+            return job
+        self.warnings.append(f"served with DO={side}, for one lens alone, as {words}")
+        return job.set("DO", side)
 
     def _blank(self, labels: Sequence[str] | None) -> Reply:
         codes = {eye: code for eye in SIDES if (code := self.request.text("OPC", eye))}
@@ -256,21 +295,37 @@ class Session:
         return self._invite(self._store, downloads.job_data(job, wanted, terms))
 
     def _store(self, packet: Document) -> Reply:
-        records, subject = uploads.job_records(packet), self._subject(may_be_unknown=True)
+        records, subject = self._arriving(packet), self._subject(may_be_unknown=True)
         if not subject.name:
             digest = hashlib.sha256(write(packet)).hexdigest()[:4]
             subject = Subject("unnamed", f"{uploads.timestamp(self._began)}-{digest}")
+        is_order = self.terms.device.type.upper() not in ("TRC", "INS") and uploads.is_order(records)
 
         def change(job: Document | None) -> Document:
-            if job is None:
+            if job is None and (is_order or records.sides == SIDES):
                 return merge(Document.of("FIL"), records)
-            # A device's DO says which lens it handled. Which lenses are ordered is not its to change.
-            return merge(job, records, side=uploads.only_eye(records), skip=["DO"])
+            return self._by_eye(job or Document.of("FIL"), records)
 
         self.is_storing = True
         self._lab.update(subject, change)
+        self.warnings += uploads.losses(self.request, packet)
         self.outcome = f"stored as unnamed/{subject.name}" if subject.filing == "unnamed" else "stored"
         return Reply()
+
+    def _arriving(self, packet: Document) -> Document:
+        """The job data of a data packet. A device may have named its eye in the request already."""
+        records = uploads.job_records(packet)
+        return records if records.text("DO") else records.put(*self.request.all("DO"))
+
+    def _by_eye(self, job: Document, records: Document) -> Document:
+        """A device's DO says which lens it handled. Which lenses are ordered is not its to change."""
+        upload = Upload.of(records)
+        merged, left_out = upload.into(job), upload.left_out()
+        if left_out:
+            self.warnings.append(
+                f"DO is {upload.eye}, so {uploads.listed(left_out)} of the other eye was not stored"
+            )
+        return merged
 
     def _command(self, packet: Document) -> Reply:
         act, subject = packet.get("ACT") or self.request.get("ACT"), self._subject()
@@ -286,10 +341,24 @@ class Session:
         elif action == "NEW" and packet.text("DO") is None:
             raise _refusal(Status.MISSING_RECORD, "DO")  # 7.6.1.1
         else:
-            records, empty = uploads.job_records(packet), Document.of("FIL")
-            self._lab.update(subject, lambda job: merge(job if job and action == "MERGE" else empty, records))
+            self._put(subject, packet, keep_old=action == "MERGE")
         self.outcome = f"{action} {option}".strip()
         return Reply()
+
+    def _put(self, subject: Subject, packet: Document, *, keep_old: bool) -> None:
+        """NEW and MERGE speak for the order, unless it is a tracer that merges its trace this way."""
+        records = uploads.job_records(packet)
+        is_tracer = "TRC" in (Device.of(packet).type.upper(), Device.of(self.request).type.upper())
+
+        def change(job: Document | None) -> Document:
+            if job is None or not keep_old:
+                job = Document.of("FIL")
+            if keep_old and is_tracer and records.traces:
+                return self._by_eye(job, records)
+            return merge(job, records)
+
+        self._lab.update(subject, change)
+        self.warnings += uploads.losses(self.request, packet)
 
     def _delete_surfaces(self, subject: Subject) -> bool:
         job = self._lab.read(subject)
@@ -297,21 +366,27 @@ class Session:
             return False
         paths = [path for each in surface_paths(job) if each.type != "LDX" for path in each.paths]
         for path in dict.fromkeys(filter(None, [*paths, job.text("SDLPATH")])):
-            self._lab.delete_surface(path, subject.name)
+            self._lab.delete_surface(path, job.job or subject.name)
         return True
 
     def _report(self) -> None:
         packet = self.request
         try:
-            records = uploads.job_records(packet).without("TIME", "DO")
+            records = uploads.job_records(packet).without("TIME")
             step = uploads.routing(packet, self.terms, self._began)
             retries = TRANSMISSIONS * self._timeouts.confirmation
-            merged = self._lab.update(
-                self._subject(), lambda job: job and uploads.with_step(merge(job, records), step, retries)
-            )
-        except InputError:
+
+            def change(job: Document | None) -> Document | None:
+                return job and uploads.with_step(self._by_eye(job, records), step, retries)
+
+            merged = self._lab.update(self._subject(), change)
+        except InputError as error:
             merged = False  # There is no packet to refuse it in, so it is kept as it came.
-        if not merged:
+            if self._identifier and self.request.text(self._identifier.key):
+                self.warnings.append(f"it was not merged into the job: {error.message}")
+        if merged:
+            self.warnings += uploads.losses(packet, packet)
+        else:
             self._lab.report(packet)
         self.outcome = "merged" if merged else "kept in reports/"
 
@@ -339,23 +414,6 @@ class Session:
             return ""
         remote = Document(tuple(Record("CLIENT", record.value) for record in self.request.all("RMT")))
         return without_names(words, [self.request, packet, remote, job or Document()])
-
-
-def _definitions(packet: Document, terms: Terms) -> tuple[list[str], list[Definition]]:
-    lists, said = label_lists(packet), tuple(parameters(packet))
-    opened, closed = ([record.fields[0] for record in packet.all(label)] for label in ("DEF", "ENDDEF"))
-    if opened != closed or len(lists) != len(opened):
-        raise _refusal(Status.INVALID_INITIALIZATION, "each list of D records needs a DEF and a like ENDDEF")
-    if len(lists) > _MOST_DEFINITIONS or len(write(packet)) > _LONGEST_INITIALIZATION:
-        raise _refusal(Status.INVALID_INITIALIZATION, "there are too many definitions or labels")
-    for label in (label for each in lists for label in each.labels):
-        if not (label.isascii() and label.isprintable()) or "=" in label or " " in label:
-            raise _refusal(Status.INVALID_INITIALIZATION, f"'{printable(label, 20)}' cannot be a label")
-    if lists:
-        return [each.name for each in lists], [Definition(said, each.labels) for each in lists]
-    if terms.device.type.upper() not in (*UPLOADS, *DOWNLOADS, "LNF"):
-        raise _refusal(Status.INVALID_INITIALIZATION, "without DEF, DEV must name a device type")
-    return [""], [Definition(said)]
 
 
 def _refusal(status: int, text: str) -> RecordError:

@@ -75,7 +75,9 @@ class DeviceHost(Station[DeviceHostSettings]):
             connection.write, now, timeouts=settings.timeouts, limit=settings.max_packet, byte_time=byte_time
         )
         ended = partial(self._ended, connection)
-        conversation = Conversation(channel, self._lab, now, ended, encoding=settings.encoding)
+        conversation = Conversation(
+            channel, self._lab, now, ended, encoding=settings.encoding, default_trace=settings.trace_format
+        )
         self._peers[connection] = _Peer(
             conversation, shown={"peer": connection.peer, "device": "", "last": None}
         )

@@ -10,6 +10,8 @@ from fbc.oma.files import Device, Document, Offer, Record, RecordError, Status
 from fbc.oma.files.status import TraceRefusal
 from fbc.oma.files.versions import CURRENT, Version, parse_version
 
+UPLOADS = ("TRC", "INS", "UPL")
+DOWNLOADS = tuple("PTG EDG FBK SBK GEN AGN COA LMD LAP DRL FSG FSP POL ENG INK DNL".split())  # noqa: SIM905
 HEADERS = ("TRCFMT", "ZFMT", "CRIBFMT", "STHKFMT", "SHLFFMT")
 NEGOTIATED = (*HEADERS, "DRLFMT", "TXTENC")
 _IDENTITY = ("DEV", "VEN", "MODEL", "SN", "MID", "MNAME", "OMAV", "MSL", "SDFMODE")
@@ -49,6 +51,8 @@ class Terms:
     formats: Mapping[str, Offer] = field(default_factory=dict)
     """By header. Only what the device asked for."""
     drill_reference: str = ""
+    declines_trace: bool = False
+    """It has proposed TRCFMT=0."""
 
     @classmethod
     def of(cls, said: Document) -> Self:
@@ -64,6 +68,7 @@ class Terms:
             (said.text("SDFMODE") or "").upper() == "LMS",
             {header: offer for header in HEADERS if (offer := chosen_offer(header, said.all(header)))},
             _drill_reference(said),
+            any(record.field_at(0) == "0" for record in said.all("TRCFMT")),
         )
 
     def answers(self, proposals: Document, labels: Iterable[str] = NEGOTIATED) -> list[Record]:
