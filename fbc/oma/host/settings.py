@@ -90,6 +90,11 @@ class DeviceHostSettings(OmaSettings):
         description="`yes` lets a job number match with any leading zeros: 4711 finds job 004711. "
         "A number that fits two jobs is refused.",
     )
+    gen_ld_path: bool = Field(
+        False,
+        description="`yes` if the generators that ask for the preset GEN packet cut by the surface file. "
+        "They then get LDPATH and no prism to add. Otherwise they get the curves and the prism.",
+    )
     blank_path: Folder | None = Field(None, description="A folder of OMA files on lens blanks, for REQ=LNF.")
     sdf_path: Folder | None = Field(
         None, description="The folder that LDPATH leads to, for SDFMODE=LMS and for ACT=DELETE;SDF."
