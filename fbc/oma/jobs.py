@@ -51,6 +51,10 @@ class Unfinished(Held):
 class AmbiguousJob(RecordError):
     """A number fits several jobs, which differ only in their leading zeros."""
 
+    def __init__(self, number: str, jobs: Sequence[str]) -> None:
+        self.jobs = " and ".join(jobs)
+        super().__init__("JOB", f"the number {number} fits the jobs {self.jobs}", status=Status.INVALID_JOB)
+
 
 def file_name(job: str) -> str:
     """`1234` gives `1234.FIL`. What is unsafe in a name is written as in a URL: `12/3` gives `12%2F3.FIL`."""
@@ -134,6 +138,7 @@ class JobFolder:
                 return None
             new = new if "REQ" in new else new.set("REQ", "FIL")
             if old is not None and self._is_numbered(job):
+                # It keeps its own spelling, which without a JOB record is that of its file's name.
                 return new.put(old.get("JOB") or Record("JOB", self._find(job)[0][: -len(EXTENSION)]))
             spelled = f'"{job}"' if ";" in job or job != job.strip() else job
             return new if new.job == job else new.put(Record("JOB", spelled))
@@ -184,8 +189,7 @@ class JobFolder:
             if document is not None and without_zeros(document.job or number) == number:
                 found.append((entry.name, data, document))
         if len(found) > 1:
-            names = " and ".join(name[: -len(EXTENSION)] for name, _, _ in found)
-            raise AmbiguousJob("JOB", f"the number {job} fits the jobs {names}", status=Status.INVALID_JOB)
+            raise AmbiguousJob(job, [name[: -len(EXTENSION)] for name, _, _ in found])
         return found
 
     def _exact(self, job: str) -> Iterator[_Found]:

@@ -34,8 +34,8 @@ def _naming_the_mend() -> Iterator[None]:
     try:
         yield
     except AmbiguousJob as error:
-        error.mend = "Set JOBDIGITS, without IGNOREZEROS, or take one of the jobs away."
-        raise
+        mend = "Set JOBDIGITS, without IGNOREZEROS, or remove one of the jobs."
+        raise InputError(f"the bar code fits the jobs {error.jobs}", mend=mend) from None
 
 
 class Filing:

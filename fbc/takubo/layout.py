@@ -2,13 +2,21 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from fbc.errors import InputError
 from fbc.oma.files import SIDES, Box, Document, Side, Trace
-from fbc.oma.files.layout import known_number, prp_inset, prp_rise, stated_layout_rise
+from fbc.oma.files.layout import (
+    Stated,
+    known_number,
+    prp_inset,
+    prp_rise,
+    stated_insets,
+    stated_layout_rise,
+    stated_rises,
+)
 from fbc.takubo.attached import CENTRE
 from fbc.takubo.signals import LAYOUTS, Version
 
@@ -22,6 +30,17 @@ _HEIGHTS = ("height_type", "right_height", "left_height", "height")
 # Codes of LTYPE and LTYP. Others, such as AS for an aspheric, go with either kind.
 _MULTIFOCAL = {"BI", "TR", "PR", "QD", "DS", "CT", "EX", "FT", "RD"}
 _MONOFOCAL = {"SV", "NV"}
+# Records that place a lens from its edge or from a block, and the usual record for that direction.
+_OTHER_ROUTES = {
+    "SEGDHT": "SEGHT",
+    "FBOCIN": "IPD",
+    "FBSGIN": "IPD",
+    "SBFCIN": "IPD",
+    "FBOCUP": "OCHT",
+    "FBSGUP": "SEGHT",
+    "SBFCUP": "OCHT",
+}
+_AGREE = 0.5  # Millimetres. Heights and PDs are measured to a half.
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +135,43 @@ def attached_values(
     values.setdefault("height", values[f"{EYES[single]}_height"] / 10)
     values["lens_type"] = lens_type(job, traced.get("lens_type", 0))
     return {name: round(values.get(name, 0)) for name in LAYOUTS[version].names}
+
+
+def layout_doubts(job: Document, *, has_fpd: bool) -> list[str]:
+    """Where the machine's layout may not be what the job means."""
+    found = []
+    insets, rises = {}, {}
+    for side in job.sides:
+        number, trace = partial(known_number, job, side=side), job.trace(side)
+        assert trace is not None
+        insets[side] = list(stated_insets(number, trace.box().width))
+        rises[side] = list(stated_rises(number, trace.box().height))
+        if not has_fpd and (insets[side] or number("IPD")):
+            found.append("it has no DBL, so the machine cannot work out the decentration")
+        for label, instead in _OTHER_ROUTES.items():
+            if number(label) and not (insets if instead == "IPD" else rises)[side]:
+                found.append(f"{label} is not used to place the lens, and there is no {instead}")
+        found += _disagreements(insets[side], ("FCOCIN", "IPD"))
+        found += _disagreements(rises[side], ("FCOCUP", "OCHT"))
+    for what, stated in (("PD", insets), ("height", rises)):
+        given = [side for side in job.sides if stated[side]]
+        if 0 < len(given) < len(job.sides):
+            found.append(f"only the {EYES[given[0]]} lens has a {what}, so the other is centred")
+    if len({is_multifocal(job, side) for side in job.sides} - {None}) > 1:
+        found.append("only one lens is a multifocal, and the signal has one lens type for both")
+    return list(dict.fromkeys(found))
+
+
+def _disagreements(routes: Sequence[Stated], labels: tuple[str, str]) -> list[str]:
+    """`labels` are two records that give the same distance. The first is the one that is used."""
+    values = {route.labels[0]: route.value for route in reversed(routes)}
+    if not all(label in values for label in labels):
+        return []
+    used, other = labels
+    apart = abs(values[used] - values[other])
+    if apart <= _AGREE:
+        return []
+    return [f"{used} and {other} put the optical centre {apart:.1f} mm apart, and {used} was used"]
 
 
 def _place(job: Document, side: Side, box: Box, *, traced_multifocal: bool) -> _Place:

@@ -11,13 +11,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from fbc.errors import InputError
-from fbc.oma.files import SIDES, Document, Record, Side, Trace
+from fbc.oma.files import SIDES, Document, Record, Trace
 from fbc.oma.files.drilling import is_feature
 from fbc.oma.files.layout import known_number
+from fbc.oma.files.left_only import for_left_lens, right_only_warnings
 from fbc.oma.files.pairs import PAIR_TOLERANCE
 from fbc.oma.files.trust import doubts, refuse_if_damaged
 from fbc.takubo.attached import CENTRE
-from fbc.takubo.layout import EYES, PLACING, attached_values, is_multifocal, lens_type
+from fbc.takubo.layout import EYES, PLACING, attached_values, is_multifocal, layout_doubts, lens_type
 from fbc.takubo.shapes import Orientation, growth, refuse_unlike_lenses, shape_of, traces_of, traces_to_cut
 from fbc.takubo.signals import LAYOUTS, Signal, Version
 
@@ -25,7 +26,6 @@ _HEADER = "_TAKUBO"
 _ROWS = tuple(f"{_HEADER}{number}" for number in range(1, 6))
 _PER_ROW = 10
 _WEARER = ("IPD", "OCHT", "SEGHT")
-_FITTING = {"PD": ("IPD", "FCOCIN", "FCSGIN"), "height": ("OCHT", "SEGHT", "FCOCUP", "FCSGUP")}
 _OF_THE_OLD_SHAPE = ("CIRC3D", "FED", "FEDAX", "TNORM")
 _VC, _VB = 0, 1
 _OFF_CENTRE = 0.5
@@ -35,6 +35,7 @@ Measures = dict[str, tuple[float | None, ...]]
 
 def with_trace(job: Document, signal: Signal, orientation: Orientation) -> Document:
     """`job` with what was traced. A PD or height that came from elsewhere outranks the tracer's keypad."""
+    job = for_left_lens(job)  # Beside the trace's left values, `X=value;` would be the right lens's.
     traces = traces_of(signal, orientation)
     measures = _measures(signal.version, signal.attached, traces)
     if "OCHT" in measures and _is_multifocal_order(job):
@@ -74,6 +75,7 @@ def with_job(
 ) -> Signal:
     """`reply` with the job's shape and attached values. Raises InputError if the job cannot give them."""
     refuse_if_damaged(job)
+    job = for_left_lens(job)
     if not job.sides:
         raise InputError("DO=N says that no lens is to be made", file=job.file)
     version, attached = _stored(job) or (Version.IGNORE, {})
@@ -94,29 +96,16 @@ def with_job(
 
 def omissions(job: Document, sent: Signal) -> list[str]:
     """What the job says about the lens, and the machine has not been told by `sent`."""
-    found = doubts(job)
+    job = for_left_lens(job)
+    found = [*doubts(job), *right_only_warnings(job)]
     if any(is_feature(record) for label in ("DRILL", "DRILLE", "DRILLS") for record in job.all(label)):
         found.append("its drill holes are not sent")
     if job.datasets("SHLFFMT"):
         found.append("its shelf is not sent")
-    if _stored(job):
-        return found  # The tracer's own remarks were logged when it was traced.
-    found += _off_centre([trace for trace in map(job.trace, job.sides) if trace])
-    has_pd = any(known_number(job, label, side) for label in _FITTING["PD"] for side in job.sides)
-    if has_pd and not (sent.attached.get("fpd") or sent.attached.get("centre_distance")):
-        found.append("it has no DBL, so the machine cannot work out the decentration")
-    for what, labels in _FITTING.items():
-        given = [side for side in job.sides if any(_says(job, label, side) for label in labels)]
-        if 0 < len(given) < len(job.sides):
-            found.append(f"only the {EYES[given[0]]} lens has a {what}, so the other is centred")
-    if len({is_multifocal(job, side) for side in job.sides} - {None}) > 1:
-        found.append("only one lens is a multifocal, and the signal has one lens type for both")
-    return found
-
-
-def _says(job: Document, label: str, side: Side) -> bool:
-    number = known_number(job, label, side)
-    return bool(number) if label in _WEARER else number is not None
+    if not _stored(job):  # Of a Takubo tracer's shape, this was logged when it was traced.
+        found += _off_centre([trace for trace in map(job.trace, job.sides) if trace])
+    has_fpd = bool(sent.attached.get("fpd") or sent.attached.get("centre_distance"))
+    return found + layout_doubts(job, has_fpd=has_fpd)
 
 
 def _off_centre(traces: Sequence[Trace]) -> list[str]:

@@ -224,6 +224,9 @@ def test_a_job_that_cannot_be_meant_is_refused(job, cause):
         (job_of("DBL=18 IPD=31;31 OCHT=20;"), ["only the right lens has a height"]),
         (job_of("DBL=17 DBL=18"), ["DBL stands more than once"]),
         (job_of("LTYPE=SV;PR"), ["one lens type for both"]),
+        (job_of("DBL=18 IPD=31;31 FCOCIN=2;2"), ["FCOCIN and IPD put the optical centre 2.0 mm apart"]),
+        (job_of("SEGDHT=18;18"), ["SEGDHT is not used"]),
+        (traced(both_eyes(RADII)).set("OCHT", 20, None), ["only the right lens has a height"]),
         (job_of("DO=R", EGG), ["off its box centre"]),
     ],
 )
@@ -270,3 +273,11 @@ def test_a_job_of_the_right_width_is_not_preferred_while_zeros_are_ignored(rig, 
     rig.start(ini("JOBDIGITS=6\nIGNOREZEROS=yes"))
     assert machine.ask(rig, by_bar_code(4711)) == []
     assert "fits the jobs 004711 and 4711" in rig.health().last_error[1]
+
+
+def test_single_values_of_a_left_lens_stay_the_left_lens_s():
+    order = job_of("DO=L DBL=18 IPD=31; OCHT=21;")
+    for job in (order, traced(both_eyes(RADII), order)):
+        assert sent(job, "left_hpd", "left_height") == [3100, 5200]
+    remake = order.set("SPH", 1, 2)
+    assert "IPD, OCHT" in omissions(remake, served(remake))[0]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from fbc.oma.files import SIDES, Dataset, Document, Record, RecordError, Side, Status
 from fbc.oma.files.datasets import key_of
+from fbc.oma.files.left_only import for_left_lens
 from fbc.oma.files.merging import DIMENSIONS, merge
 from fbc.oma.files.radial import is_for_both
 
@@ -32,7 +33,7 @@ class Upload:
     @classmethod
     def of(cls, records: Document) -> "Upload":
         """Raises RecordError where it is unclear which lens something is for."""
-        eye, data = only_eye(records), records.without("DO")
+        eye, data = only_eye(records), for_left_lens(records).without("DO")
         if eye is None:
             return cls(data, Document(), None)
         has_both_shapes = _has_both_shapes(data)
@@ -48,6 +49,8 @@ class Upload:
         return cls(for_both, data.without(*shared), eye)
 
     def into(self, job: Document) -> Document:
+        if any(_is_by_eye(part, record) for part in (self.for_both, self.for_one) for record in part.records):
+            job = for_left_lens(job)  # Beside new left values, its `X=value;` would be the right lens's.
         if self.for_both.entries:
             job = merge(job, self.for_both)
         elif self.eye and self.for_one.traces and _names_side_b(job):

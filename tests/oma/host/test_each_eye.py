@@ -290,3 +290,11 @@ def test_a_number_that_fits_two_jobs_touches_neither(rig, asked):
     assert [device.upload("CMD", asked, act) for act in ("ACT=DELETE", "ACT=NEW DO=B")] == [6, 6]
     device.send(f"REQ=INF JOB={asked} STATUS=0")
     assert (stored(rig, "4711.FIL")[2:], stored(rig, "04711.FIL")[2:]) == (["DBL=18"], ["DBL=19"])
+
+
+def test_single_values_of_a_left_lens_stay_the_left_lens_s(rig):
+    device = start_host(rig, jobs={"1": "DO=L SPH=4.00;", "2": OLD})
+    send(device, "TRC", ["HBOX=50;50", *shape("R", 2500)])
+    assert pair(job_in(rig), "SPH") == [None, 4]
+    send(device, "INS", ["DO=L", "INSSPH=4.02;"], "2")
+    assert (pair(job_in(rig, "2"), "INSSPH"), warning(rig)) == ([None, 4.02], "")
