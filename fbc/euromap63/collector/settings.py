@@ -13,12 +13,12 @@ from fbc.euromap63.files.events import EVENT_TYPES
 from fbc.euromap63.files.ids import Ids, read_ids
 from fbc.euromap63.files.report import MAX_COLUMNS
 from fbc.euromap63.files.values import CLOCK, PSEUDO_TOKENS
+from fbc.euromap63.ftp.settings import FtpSettings
 from fbc.reading import read_file
 from fbc.runtime.settings import (
     LOWER,
     MIB,
     Folder,
-    FolderSettings,
     FolderUse,
     Lines,
     LocalPath,
@@ -39,7 +39,7 @@ _CYCLIC = re.compile(rf"(?:SHOT [1-9][0-9]*|TIME (?!00:00:00){CLOCK.pattern})(?:
 _MOMENT = rf"TIME>= {CLOCK.pattern}(?: [0-9]{{8}})?"
 
 
-class CollectorSettings(FolderSettings):
+class CollectorSettings(FtpSettings):
     session_path: Folder = Field(description="The machine's session folder.")
     max_sessions: int = Field(4, ge=1, le=10_000, description="How many session numbers the machine has.")
     first_session: int = Field(
@@ -113,7 +113,8 @@ class CollectorSettings(FolderSettings):
     max_line_size: Size = Field(MIB, description="The longest line of a report or an event log.")
     max_parameters: int = Field(MAX_COLUMNS, ge=1, description="The most columns of a report.")
     max_file_size: Size = Field(
-        64 * MIB, description="The largest file that is read whole: a token list, a log or a data set."
+        64 * MIB,
+        description="The largest file that is read whole: a token list, a log, a data set or an FTP upload.",
     )
 
     @field_validator("parameters")

@@ -11,6 +11,8 @@ from fbc.euromap63.collector.ledger import Ledger
 from fbc.euromap63.collector.orders import Orders
 from fbc.euromap63.collector.session import Sessions
 from fbc.euromap63.collector.settings import CollectorSettings
+from fbc.euromap63.ftp.access import FtpAccess
+from fbc.euromap63.ftp.doctor import diagnose_ftp
 from fbc.euromap63.responder.settings import ResponderSettings
 from fbc.runtime.lock import in_use
 from fbc.runtime.mailbox import Timer
@@ -57,6 +59,8 @@ class Collector(Station[CollectorSettings]):
             self._keeper = Keeper(self, arming, lambda: self._read_in(0))
         elif settings.events:
             self._warn("EVENTS has no effect beside FOLLOW, which orders nothing")
+        if settings.ftp:
+            FtpAccess(self, self._changed)
         self._watch()
         self.post(self._read)
         if settings.retention:
@@ -71,6 +75,11 @@ class Collector(Station[CollectorSettings]):
             self._orders.sweep()
 
     def diagnose(self) -> Iterable[Finding]:
+        if self.settings.ftp:
+            return diagnose_ftp(self, self._diagnose_machine)
+        return self._diagnose_machine()
+
+    def _diagnose_machine(self) -> Iterable[Finding]:
         settings, context = self.settings, self.context
         if not in_use(context.state_path):
             for name, other in context.stations.items():
