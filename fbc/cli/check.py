@@ -18,18 +18,29 @@ def command(
     limit: options.Limit = options.LIMIT,
     role: options.Role = None,
     vendor_labels: options.VendorLabels = None,
+    tokens: options.Tokens = None,
+    date_order: options.DateOrder = None,
 ) -> None:
     """Check files, and say where each fault is and how to mend it.
 
     Example: fbc check --strict fbc.ini REPORT.JOB 1234.LDS
     """
     from fbc.cli.progress import progress
-    from fbc.service.kinds import describe_file
+    from fbc.service.kinds import describe_file, load_tokens
 
+    listed = load_tokens(tokens, encoding, limit) if tokens else None
     failed = False
     with progress("Checking", len(files), prints=True) as advance:
         for path in files:
-            description = describe_file(path, encoding=encoding, limit=limit, role=role, labels=vendor_labels)
+            description = describe_file(
+                path,
+                encoding=encoding,
+                limit=limit,
+                role=role,
+                labels=vendor_labels,
+                tokens=listed,
+                date_order=date_order,
+            )
             problems = [problem.strictly() if strict else problem for problem in description.problems]
             for problem in problems:
                 print(printable(problem.at(str(path)), 2000))

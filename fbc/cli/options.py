@@ -31,6 +31,12 @@ def _label_table(name: str) -> Any:
         raise typer.BadParameter(str(error)) from None
 
 
+def _date_order(order: str) -> str:
+    if order.lower() not in ("dmy", "mdy", "ymd"):
+        raise typer.BadParameter("dmy, mdy or ymd is needed")
+    return order.lower()
+
+
 Encoding = Annotated[
     str,
     typer.Option(
@@ -43,6 +49,18 @@ Limit = Annotated[
 VendorLabels = Annotated[
     Any,
     typer.Option(parser=_label_table, metavar="FILE", help="A table of OMA labels beyond the standard's."),
+]
+Tokens = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A saved answer to GETID, which gives the types of a report's tokens."),
+]
+DateOrder = Annotated[
+    Any,
+    typer.Option(
+        parser=_date_order,
+        metavar="dmy|mdy|ymd",
+        help="The order of day, month and year in dates like 02/03/26.",
+    ),
 ]
 Ini = Annotated[Path, typer.Argument(metavar="INI", help="The file that sets up the stations.")]
 Role = Annotated[str | None, typer.Option(help="The role of sections that name none, as in a MACHINE.INI.")]

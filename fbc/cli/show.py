@@ -17,6 +17,8 @@ def command(
     limit: options.Limit = options.LIMIT,
     role: options.Role = None,
     vendor_labels: options.VendorLabels = None,
+    tokens: options.Tokens = None,
+    date_order: options.DateOrder = None,
 ) -> None:
     """Show what a file holds. Its kind comes from its content.
 
@@ -25,9 +27,18 @@ def command(
     from dataclasses import asdict
 
     from fbc.cli.output import print_json, print_table
-    from fbc.service.kinds import describe_file
+    from fbc.service.kinds import describe_file, load_tokens
 
-    description = describe_file(file, encoding=encoding, limit=limit, role=role, labels=vendor_labels)
+    listed = load_tokens(tokens, encoding, limit) if tokens else None
+    description = describe_file(
+        file,
+        encoding=encoding,
+        limit=limit,
+        role=role,
+        labels=vendor_labels,
+        tokens=listed,
+        date_order=date_order,
+    )
     if as_json:
         problems = [asdict(problem) for problem in description.problems]
         print_json({"kind": description.kind, "problems": problems, **description.content})

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from fbc.euromap63.collector.parsers import parse_events
+from fbc.euromap63.collector.reading_log import Said
+from fbc.euromap63.collector.tail import Parser
 from fbc.euromap63.collector.waiting import Now, Stillness
 from fbc.sinks.entries import Alarm, Item, SetAside
 from fbc.text import lines
@@ -43,21 +44,25 @@ class AlarmList:
         self._still = Stillness(now)
         self._taken: str | None = None
 
-    def news(self, text: str | None, active: ActiveAlarms, *, logged: bool) -> list[Item]:
-        """Changes `active`. Gives the events, unless the ALARMS log has them too."""
+    def news(
+        self, text: str | None, parse: Parser, active: ActiveAlarms, *, logged: bool
+    ) -> tuple[list[Item], list[Said]]:
+        """Changes `active`. Gives the events, unless the ALARMS log has them too, and the remarks."""
         settled = self._still.seconds(text) >= self._settle
         self.waiting = text not in (None, self._taken) and not settled
         if text is None or text == self._taken or not settled:
-            return []
-        parsed = parse_events(lines(text.rstrip("\x00")), "", "finished")
+            return [], []
+        parsed = parse(lines(text.rstrip("\x00")), "", "finished")
         changes = active.changes_to(event for event in parsed.events if isinstance(event, Alarm))
         if parsed.unreadable:  # An alarm that cannot be read is not an alarm that is over.
             changes = [each for each in changes if isinstance(each, Alarm) and each.active]
         active.apply(changes)
         aside = [
-            SetAside(file=self.file, line=i + 1, reason=why, text=line) for i, line, why in parsed.unreadable
+            SetAside(file=self.file, line=line.index + 1, reason=line.reason, text=line.text)
+            for line in parsed.unreadable
         ]
-        return [*(() if logged else changes), *aside]
+        remarks = [Said(self.file, each.index + 1, each) for each in parsed.remarks]
+        return [*(() if logged else changes), *aside], remarks
 
     def committed(self, text: str | None) -> None:
         if text is not None and not self.waiting:

@@ -29,7 +29,7 @@ class Counts:
         if last is None or count in (last, last + 1):
             self.last = count
             return []
-        if count < last and count != 1 and self._fill(count):
+        if count < last and count != 1 and self.fill(count):
             return []
         gaps = []
         if count < last:  # The report was started again, and counts from 1.
@@ -40,7 +40,8 @@ class Counts:
         self.last = count
         return gaps
 
-    def _fill(self, count: int) -> bool:
+    def fill(self, count: int) -> bool:
+        """Whether a row with this count was missing. If so, it no longer is."""
         for index in reversed(range(len(self.holes))):
             hole = self.holes[index]
             if hole.after < count < hole.before:

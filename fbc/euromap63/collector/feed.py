@@ -11,12 +11,14 @@ from dataclasses import dataclass, field, replace
 
 from fbc.euromap63.collector.counts import Counts
 from fbc.euromap63.collector.parsers import Latest, stored_rows
+from fbc.euromap63.collector.position import Look, Position
+from fbc.euromap63.collector.reading_log import Said
 from fbc.euromap63.collector.settings import CollectorSettings
-from fbc.euromap63.collector.tail import Batch, Look, Parser, Position, Tail, digest
+from fbc.euromap63.collector.tail import Batch, Parser, Tail
 from fbc.euromap63.collector.waiting import Now
 from fbc.euromap63.files.report import starts_with_header
 from fbc.shares.share import Entry, Exists, Held, Missing, Outside, Share, matcher
-from fbc.sinks.entries import Item, SetAside
+from fbc.sinks.entries import Alarm, Change, Item, SetAside
 
 SIDE_PREFIX = "FNC_"
 """Fanuc writes to a file of this prefix while it cannot open the real one."""
@@ -36,6 +38,15 @@ class FeedState:
     """For a file that has none: the last one seen, else what was ordered."""
     rotations: int = 0
     counts: Counts = field(default_factory=Counts)
+    unread: int = 0
+    """How many lines were set aside since the last one that was read."""
+    unread_why: str = ""
+    """The place and the reason of the latest of them."""
+
+    def note_unread(self, lines: Sequence[SetAside]) -> None:
+        if lines:
+            self.unread += len(lines)
+            self.unread_why = f"{lines[-1].file}:{lines[-1].line}: {lines[-1].reason}"
 
 
 @dataclass(slots=True)
@@ -46,6 +57,7 @@ class Harvest:
     waiting: bool = False
     held_out: Held | None = None
     warnings: list[str] = field(default_factory=list)
+    remarks: list[Said] = field(default_factory=list)
 
 
 class Feed:
@@ -117,8 +129,8 @@ class Feed:
         self._gather(state, harvest, alone=len(paths) == 1)
         return harvest
 
-    def tidy(self, state: FeedState, listing: dict[str, Entry], harvest: Harvest) -> None:
-        """Once the harvest is committed: delete what is drained, and rotate what has grown."""
+    def tidy(self, state: FeedState, listing: dict[str, Entry], harvest: Harvest, *, grows: bool) -> None:
+        """Once the harvest is committed: delete what is drained, and rotate a file that `grows`."""
         for batch in harvest.batches:
             if batch.drained and batch.position.offset == listing[batch.file].size:
                 self._finished_with[batch.file.lower()] = listing[batch.file]
@@ -134,18 +146,20 @@ class Feed:
                 elif (
                     batch.file.lower() == self._main
                     and batch.drained
+                    and grows
                     and not rotated
                     and self._is_large(batch)
                 ):
-                    self.rotate(state)
+                    self.rotate(state, batch.file)
 
-    def rotate(self, state: FeedState) -> None:
-        """Raises Held while the machine has the file open."""
+    def rotate(self, state: FeedState, listed: str) -> None:
+        """`listed` is the file's name as the machine spells it. Raises Held while it has the file open."""
+        stem = listed[: len(self._stem)]
         # A new name each time: the delete of an earlier file may have timed out, and still happen.
         for step in range(1, 1000):
             with contextlib.suppress(Exists):
                 with contextlib.suppress(Missing):
-                    self._share.rename(self._main, f"{self._stem}.{(state.rotations + step) % 1000:03}")
+                    self._share.rename(self._main, f"{stem}.{(state.rotations + step) % 1000:03}")
                 return
         raise Held(f"no name is left to rotate {self._share.where(self._main)} to")
 
@@ -163,6 +177,7 @@ class Feed:
     def _reorder(self, state: FeedState, ordered: str) -> None:
         if ordered != state.ordered:
             state.ordered = state.header = ordered
+            state.unread = 0
             for key, position in state.files.items():
                 if not self._is_rotated(key) and (self._main or not position.header):
                     state.files[key] = replace(position, header=ordered)
@@ -195,9 +210,9 @@ class Feed:
             state.former = [*state.former, position][-_FORMER:]
         if tail and tail.held and not starts_with_header(tail.held.partition("\n")[0]):
             reason = "the file was replaced or taken away before this line was finished"
-            harvest.items.append(
-                SetAside(file=tail.path, line=position.line + 1, reason=reason, text=tail.held)
-            )
+            aside = SetAside(file=tail.path, line=position.line + 1, reason=reason, text=tail.held)
+            harvest.items.append(aside)
+            state.note_unread([aside])
         if tail:
             tail.held = ""
 
@@ -210,11 +225,11 @@ class Feed:
         look = tail.look(position)
         if look is None:
             self._retire(state, key, harvest)
-            position = Position()
+            position = Position(replaced_lines=position.line)
             look = tail.look(position)
             assert look is not None  # any file fits its own start
         if not position.offset and not rotated:
-            position = Position(header=state.header)
+            position = Position(header=state.header, replaced_lines=position.replaced_lines)
             known = [each for each in _same_start(state.former, look) if _tells_rows_apart(each)]
             if found := self._take_former(state, tail, known):
                 position, look = found
@@ -237,6 +252,10 @@ class Feed:
         harvest.items += stored_rows(harvest.batches, state.counts, self._latest)
         for batch in harvest.batches:
             harvest.items += batch.others
+            harvest.remarks += batch.remarks
+            if batch.rows or any(isinstance(each, Alarm | Change) for each in batch.others):
+                state.unread = 0
+            state.note_unread(batch.unread)
             harvest.more |= batch.more
             harvest.waiting |= batch.waiting
         # Each file has been read once more since these holes were seen, so no file has their rows.
@@ -246,9 +265,9 @@ class Feed:
 
 
 def _same_start(positions: Iterable[Position], start: Look) -> list[Position]:
-    return [each for each in positions if digest(start.data[: each.head_size]) == each.head]
+    return [each for each in positions if each.may_fit(start.data)]
 
 
 def _tells_rows_apart(position: Position) -> bool:
     """Without a time in each row, a new file may well repeat an old one to the byte."""
-    return not position.header or "TIME" in position.header
+    return not position.header or "TIME" in position.header.upper()

@@ -1,22 +1,28 @@
 """One round over a machine's files: read on, commit rows and positions together, then rotate."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from fbc.euromap63.collector.alarms import ActiveAlarms, AlarmList
 from fbc.euromap63.collector.feed import Feed, FeedState
-from fbc.euromap63.collector.jobs import LIST, REPORT, Jobs, job_names
+from fbc.euromap63.collector.jobs import LIST, REPORT, Armed, Jobs, job_names, token_type
 from fbc.euromap63.collector.ledger import Ledger
 from fbc.euromap63.collector.orders import Orders
-from fbc.euromap63.collector.parsers import parse_events, report_parser
+from fbc.euromap63.collector.parsers import event_parser, report_parser, uncounted_rows
+from fbc.euromap63.collector.reading_log import ReadingLog, Said
+from fbc.euromap63.collector.tail import Parser
+from fbc.euromap63.files.columns import KnownTokens
+from fbc.euromap63.files.dates import DateOrder, Dates
 from fbc.euromap63.files.log import read_log
 from fbc.runtime.health import Health
 from fbc.shares.share import Entry, Held, Missing
-from fbc.sinks.entries import Alarm, Change, Gap, Item, Rows, SetAside
+from fbc.sinks.entries import Gap, Item, SetAside
+from fbc.text import decode_by_line, lines
 
 _ALARMS = "alarms"
 _FOLLOWED = "followed"
-_GAPS_SHOWN = 20
+_DATES = "dates"
+_UNREAD_UNTIL_FAILING = 2
 
 
 @dataclass(slots=True)
@@ -29,13 +35,23 @@ class Round:
     held_out: Held | None = None
 
 
+@dataclass(slots=True)
+class _LearnedDates:
+    """What the machine's dates have shown of their order. Its reports and event logs share it."""
+
+    orders: dict[str, DateOrder] = field(default_factory=dict)
+
+
 class Following:
+    """Reads the reports and event logs of one machine into the store."""
+
     def __init__(self, orders: Orders, ledger: Ledger, health: Health) -> None:
         self._orders = orders
         self._share = orders.share
         self._settings = orders.settings
         self._ledger = ledger
         self._health = health
+        self._log = ReadingLog(health)
         self._feeds: dict[str, Feed] = {}
         sessions = orders.sessions
         self._list = AlarmList(f"{job_names(sessions.name)[LIST]}.dat", self._settings.settle, sessions.now)
@@ -57,20 +73,42 @@ class Following:
         jobs = self._ledger.get(Jobs.KEY, Jobs)
         self._orders.encoding = jobs.encoding_for(self._settings)
         if self._settings.follow:
-            self._read_feed(_FOLLOWED, REPORT, self._settings.parameters, (), listing, done)
+            self._read_feed(_FOLLOWED, None, listing, done)
             return done
         for name, job in jobs.armed.items():
             if not name.lower().startswith(self._orders.sessions.name.lower()):  # From an earlier JOBNAME.
                 listing |= {entry.name: entry for entry in self._share.list("", f"*{name}.*")}
             if job.kind != LIST:
-                self._read_feed(name, job.kind, job.tokens, job.text_tokens, listing, done)
+                self._read_feed(name, job, listing, done)
         if LIST in self._settings.events:
             self._read_alarm_list(done)
+        self._log.forget_all_but(jobs.armed)
         return done
 
     def rotate(self, job: str) -> None:
         """Move a job's file out of its way. The next round picks it up."""
-        self._feed(job).rotate(self._ledger.get(f"feed {job}", FeedState))
+        for entry in self._share.list("", f"{job}.dat"):
+            self._feed(job).rotate(self._ledger.get(f"feed {job}", FeedState), entry.name)
+
+    def store_report(self, name: str, data: bytes, file: str, gap: Gap | None = None) -> None:
+        """Stores the rows of a finished one-shot report of job `name`, as they are, and `gap` with them."""
+        job = self._ledger.get(Jobs.KEY, Jobs).armed.get(name)
+        learned = self._ledger.get(_DATES, _LearnedDates)
+        text = decode_by_line(data, self._orders.encoding).rstrip("\x00")
+        parsed = self._parser(REPORT, job, learned)(lines(text), ",".join(self._tokens(job)), "finished")
+        aside = [
+            SetAside(file=file, line=line.index + 1, reason=line.reason, text=line.text)
+            for line in parsed.unreadable
+        ]
+        state = self._ledger.get(f"feed {name}", FeedState)
+        if parsed.rows:
+            state.unread = 0
+        else:
+            state.note_unread(aside)
+        items = [*uncounted_rows(parsed.rows, file), *aside, *([gap] if gap else [])]
+        remarks = [Said(file, each.index + 1, each) for each in parsed.remarks]
+        self._commit({f"feed {name}": state, _DATES: learned}, items, remarks)
+        self._log.show_set_aside(name, items, self._failure(REPORT, state))
 
     def _feed(self, name: str) -> Feed:
         if name not in self._feeds:
@@ -94,31 +132,50 @@ class Following:
                 }
         return listing
 
-    def _read_feed(
-        self,
-        name: str,
-        kind: str,
-        tokens: Sequence[str],
-        text_tokens: Sequence[str],
-        listing: dict[str, Entry],
-        done: Round,
-    ) -> None:
+    def _tokens(self, job: Armed | None) -> Sequence[str]:
+        """The columns of a report that has no header. `job` is None with FOLLOW."""
+        return job.tokens if job else self._settings.parameters
+
+    def _parser(self, kind: str, job: Armed | None, learned: _LearnedDates) -> Parser:
+        settings = self._settings
+
+        def listed_type(token: str) -> str:
+            return token_type(token, settings, job)
+
+        listed = (entry.token for entry in settings.saved_ids.entries)
+        known = KnownTokens([*self._tokens(job), *listed], listed_type)
+        dates = Dates(settings.date_order, learned.orders)
+        if kind == REPORT:
+            return report_parser(known, dates, settings.max_parameters)
+        return event_parser(known, dates)
+
+    def _failure(self, kind: str, state: FeedState) -> str:
+        """Why a feed is failing, if it is. One bad line among good ones is no failure."""
+        never_a_row = state.unread > 0 and kind == REPORT and not self._ledger.latest_rows(1)
+        if state.unread < _UNREAD_UNTIL_FAILING and not never_a_row:
+            return ""
+        what = "row" if kind == REPORT else "event"
+        return f"every new {what} is set aside, the latest as {state.unread_why}"
+
+    def _read_feed(self, name: str, job: Armed | None, listing: dict[str, Entry], done: Round) -> None:
         feed, key = self._feed(name), f"feed {name}"
-        parse = (
-            report_parser(set(text_tokens), self._settings.max_parameters) if kind == REPORT else parse_events
-        )
+        kind = job.kind if job else REPORT
+        learned = self._ledger.get(_DATES, _LearnedDates)
         state = self._ledger.get(key, FeedState)
-        harvest = feed.read(state, listing, parse, ",".join(tokens), self._orders.encoding)
+        parse = self._parser(kind, job, learned)
+        harvest = feed.read(state, listing, parse, ",".join(self._tokens(job)), self._orders.encoding)
         active = self._ledger.get(_ALARMS, ActiveAlarms)
         active.apply(harvest.items)
-        self._commit({key: state}, harvest.items, active)
+        self._commit({key: state, _ALARMS: active, _DATES: learned}, harvest.items, harvest.remarks)
+        self._show_alarms(active)
+        self._log.show_set_aside(name, harvest.items, self._failure(kind, state))
         done.rows += sum(len(batch.rows) for batch in harvest.batches)
         done.more |= harvest.more
         done.waiting |= harvest.waiting
         done.held_out = done.held_out or harvest.held_out
         for warning in harvest.warnings:
             self._orders.sessions.warn(warning)
-        feed.tidy(state, listing, harvest)
+        feed.tidy(state, listing, harvest, grows=not (job and job.rewritten))
 
     def _read_alarm_list(self, done: Round) -> None:
         text = self._orders.text(self._list.file)
@@ -127,50 +184,21 @@ class Following:
             log = read_log(self._orders.text(self._list.file.removesuffix("dat") + "log") or "")
             text = "" if log.entry(2) and not log.fault else None
         active = self._ledger.get(_ALARMS, ActiveAlarms)
-        self._commit({}, self._list.news(text, active, logged="ALARMS" in self._settings.events), active)
+        learned = self._ledger.get(_DATES, _LearnedDates)
+        logged = "ALARMS" in self._settings.events
+        items, remarks = self._list.news(text, self._parser(LIST, None, learned), active, logged=logged)
+        self._commit({_ALARMS: active, _DATES: learned}, items, remarks)
+        self._show_alarms(active)
+        self._log.show_set_aside(LIST, items)
         self._list.committed(text)
         done.waiting |= self._list.waiting
 
-    def _commit(self, records: dict[str, object], items: Sequence[Item], active: ActiveAlarms) -> None:
-        self._ledger.commit({**records, _ALARMS: active}, items)
-        self._show_alarms(active)
-        self._show(items)
+    def _commit(self, records: Mapping[str, object], items: Sequence[Item], remarks: Sequence[Said]) -> None:
+        self._ledger.commit(records, items)
+        self._log.show(items)
+        self._log.show_remarks(remarks)
 
     def _show_alarms(self, active: ActiveAlarms) -> None:
         self._health.details["alarms"] = [
             {"number": number, "text": text} for number, text in active.texts.items()
         ]
-
-    def _show(self, items: Sequence[Item]) -> None:
-        health = self._health
-        for item in items:
-            if isinstance(item, Rows):
-                health.count("rows", len(item.values))
-                health.details["values"] = dict(zip(item.columns, item.values[-1], strict=True))
-            elif isinstance(item, Alarm | Change):
-                health.count("events")
-        if gaps := [item for item in items if isinstance(item, Gap)]:
-            health.count("gaps", len(gaps))
-            shown = [
-                {
-                    "after": g.after,
-                    "before": g.before,
-                    "missing": g.missing,
-                    "file": g.file,
-                    "machine_time": g.machine_time,
-                }
-                for g in gaps[-_GAPS_SHOWN:]
-            ]
-            health.details["gaps"] = [*health.details["gaps"], *shown][-_GAPS_SHOWN:]
-            first = gaps[0]
-            health.error(
-                f"{sum(gap.missing for gap in gaps)} row(s) never arrived: a gap in {first.file} "
-                f"between COUNT {first.after} and {first.before}{_and_more(gaps)}"
-            )
-        if aside := [item for item in items if isinstance(item, SetAside)]:
-            health.count("set-aside", len(aside))
-            health.error(f"set aside {aside[0].file}:{aside[0].line}: {aside[0].reason}{_and_more(aside)}")
-
-
-def _and_more(items: Sequence[Item]) -> str:
-    return f", and {len(items) - 1} more" if len(items) > 1 else ""

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from fbc.text import marked_encoding
+from fbc.text import decode_line, marked_encoding
 
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]++")
 
@@ -41,17 +41,12 @@ def cut(before: bytes, data: bytes, wide: str, encoding: str) -> Cut:
         pieces = data.splitlines(keepends=True)
         sizes = list(map(len, pieces))
         texts = (
-            list(map(bytes.decode, pieces)) if data.isascii() else [_text(each, encoding) for each in pieces]
+            list(map(bytes.decode, pieces))
+            if data.isascii()
+            else [decode_line(each, encoding) for each in pieces]
         )
     rest = ""
     if texts and not texts[-1].endswith(("\r", "\n")):
         rest = texts.pop()
         sizes.pop()
     return Cut(skipped, [text.rstrip("\r\n").lstrip("\x1a") for text in texts], sizes, rest)
-
-
-def _text(line: bytes, encoding: str) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode(encoding, "backslashreplace")

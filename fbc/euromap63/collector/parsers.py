@@ -2,16 +2,20 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from fbc.errors import InputError
 from fbc.euromap63.collector.counts import Counts
 from fbc.euromap63.collector.tail import Batch, Parsed, Parser
 from fbc.euromap63.files import events
-from fbc.euromap63.files.report import Growth, ReportReader, Row
+from fbc.euromap63.files.columns import KnownTokens
+from fbc.euromap63.files.dates import Dates, is_standard_date
+from fbc.euromap63.files.report import Growth, ReportReader, Row, Unreadable
 from fbc.euromap63.files.values import CLOCK, Value, read_moment
 from fbc.sinks.entries import Alarm, Change, Entry, Item, Rows
+from fbc.text import with_stray_bytes_shown
 
 _MOST_INTERLEAVED = 8
 _LONGEST_REPEAT = 20_000
@@ -28,30 +32,43 @@ class _Shot(NamedTuple):
     file: str
 
 
-def report_parser(text_tokens: Collection[str], max_columns: int) -> Parser:
+def report_parser(known: KnownTokens, dates: Dates, max_columns: int) -> Parser:
     def parse(lines: list[str], header: str, growth: Growth) -> Parsed:
         if not lines:
             return Parsed(0)
-        reader = ReportReader(header, text_tokens=text_tokens, max_columns=max_columns)
+        reader = ReportReader(header, known=known, dates=dates, max_columns=max_columns)
         reading = reader.read(lines, growth)
-        unreadable = [(each.index, each.text, each.reason) for each in reading.unreadable]
-        return Parsed(reading.taken, reader.header, reading.rows, unreadable=unreadable)
+        return Parsed(
+            reading.taken,
+            reader.header,
+            reading.rows,
+            unreadable=reading.unreadable,
+            remarks=list(reading.remarks),
+            last_read=max(reading.starts, default=-1),
+        )
 
     return parse
 
 
-def parse_events(lines: list[str], header: str, growth: Growth) -> Parsed:
-    parsed = Parsed(len(lines))
-    for number, line in events.unwrapped(lines):
-        try:
-            parsed.events.append(stored_event(events.read_event(line)))
-        except InputError as error:
-            open_text = line.count('"') % 2 and not any(map(events.START.match, lines[number:]))
-            if open_text and growth == "growing":
-                parsed.taken = number - 1
-                break
-            parsed.unreadable.append((number - 1, line, error.message))
-    return parsed
+def event_parser(known: KnownTokens, dates: Dates) -> Parser:
+    def parse(lines: list[str], header: str, growth: Growth) -> Parsed:
+        parsed = Parsed(len(lines))
+        reader = events.EventReader(known, dates)
+        reader.learn_date_order(lines)
+        for number, line in events.unwrapped(lines):
+            try:
+                parsed.events.append(stored_event(reader.read(line, number - 1)))
+                parsed.last_read = number - 1
+            except InputError as error:
+                open_text = line.count('"') % 2 and not any(map(events.starts_an_event, lines[number:]))
+                if open_text and growth == "growing":
+                    parsed.taken = number - 1
+                    break
+                parsed.unreadable.append(Unreadable(number - 1, with_stray_bytes_shown(line), error.message))
+        parsed.remarks = list(reader.remarks)
+        return parsed
+
+    return parse
 
 
 def stored_event(event: events.Event) -> Alarm | Change:
@@ -77,20 +94,59 @@ def stored_event(event: events.Event) -> Alarm | Change:
 
 def stored_rows(batches: Sequence[Batch], counts: Counts, latest: Latest) -> list[Item]:
     """The rows of all of a report's files in the order of their COUNT, and the gaps that they make final."""
-    files = [_shots(batch) for batch in batches if batch.rows]
+    files = [_shots_not_yet_stored(batch, counts, latest) for batch in batches if batch.rows]
+    files = [shots for shots in files if shots]
     if 1 < len(files) <= _MOST_INTERLEAVED:
         shots = _interleaved(files, counts.last)
     else:
         shots = list(itertools.chain.from_iterable(files))
     shots = _without_repeats(shots, counts.last or 0, latest)
-    items: list[Item] = []
-    for columns, group in itertools.groupby(shots, lambda shot: shot.row.columns):
-        run = list(group)
-        items.append(Rows(columns, [shot.row.values for shot in run], [shot.machine_time for shot in run]))
+    items = _as_items(shots)
     for shot in shots:
         if shot.record is not None:
             items += counts.see(shot.record, shot.file, shot.machine_time)
     return items
+
+
+def uncounted_rows(rows: Sequence[Row], file: str) -> list[Item]:
+    """The rows of a one-shot report, whose COUNT tells nothing."""
+    return _as_items(_shots(rows, file))
+
+
+def _as_items(shots: list[_Shot]) -> list[Item]:
+    items: list[Item] = []
+    for columns, group in itertools.groupby(shots, lambda shot: shot.row.columns):
+        run = list(group)
+        items.append(Rows(columns, [shot.row.values for shot in run], [shot.machine_time for shot in run]))
+    return items
+
+
+def _shots_not_yet_stored(batch: Batch, counts: Counts, latest: Latest) -> list[_Shot]:
+    """A file that was written anew may keep some of its rows. Their times tell them from new ones."""
+    shots = _shots(batch.rows, batch.file)
+    if not batch.may_repeat:
+        return shots
+    entries = latest(min(batch.may_repeat, _LONGEST_REPEAT))
+    stored = Counter(tuple(entry.values.values()) for entry in entries)
+    fresh = []
+    for shot in shots:
+        values = tuple(shot.row.values)
+        if stored[values] and _has_time(shot.row):
+            stored[values] -= 1
+        else:
+            fresh.append(shot)
+    if len(fresh) == len(shots):
+        return shots
+    # It is the same report still, so a changed row with an old COUNT does not start it again.
+    for index, shot in enumerate(fresh):
+        if shot.record is not None and shot.record <= (counts.last or 0):
+            counts.fill(shot.record)
+            fresh[index] = shot._replace(record=None)
+    return fresh
+
+
+def _has_time(row: Row) -> bool:
+    return "TIME" in row.columns and row.values[row.columns.index("TIME")] is not None
 
 
 def _without_repeats(shots: list[_Shot], last: int, latest: Latest) -> list[_Shot]:
@@ -112,15 +168,15 @@ def _without_repeats(shots: list[_Shot], last: int, latest: Latest) -> list[_Sho
     return fresh
 
 
-def _shots(batch: Batch) -> list[_Shot]:
+def _shots(rows: Sequence[Row], file: str) -> list[_Shot]:
     shots = []
-    for columns, rows in itertools.groupby(batch.rows, lambda row: row.columns):
+    for columns, run in itertools.groupby(rows, lambda row: row.columns):
         date, time, count = (
             columns.index(each) if each in columns else None for each in ("DATE", "TIME", "COUNT")
         )
-        for row in rows:
+        for row in run:
             when = None if date is None or time is None else _machine_time(row.values[date], row.values[time])
-            shots.append(_Shot(row, when, None if count is None else _record(row.values[count]), batch.file))
+            shots.append(_Shot(row, when, None if count is None else _record(row.values[count]), file))
     return shots
 
 
@@ -133,7 +189,9 @@ def _record(count: Value) -> int | None:
 
 def _machine_time(date: Value, time: Value) -> str | None:
     day = _day(date)
-    if day and isinstance(time, str) and CLOCK.fullmatch(time):
+    if day is None:
+        return None
+    if isinstance(time, str) and CLOCK.fullmatch(time):
         return f"{day}T{time}"
     moment = read_moment(date, time)
     return moment.isoformat() if moment else None
@@ -141,7 +199,7 @@ def _machine_time(date: Value, time: Value) -> str | None:
 
 @functools.lru_cache(maxsize=64)
 def _day(date: Value) -> str | None:
-    moment = read_moment(date, "00:00:00")
+    moment = read_moment(date, "00:00:00") if is_standard_date(str(date)) else None
     return moment.date().isoformat() if moment else None
 
 

@@ -1,46 +1,29 @@
 """Reads on in one growing file, from a position that proves by content which file it belongs to."""
 
-import hashlib
+import codecs
 import itertools
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from fbc.euromap63.collector.lines import Cut, cut, wide_encoding
+from fbc.euromap63.collector.position import ANCHOR, Look, Lookout, Position, digest
+from fbc.euromap63.collector.reading_log import Said
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.collector.waiting import Now, Stillness
-from fbc.euromap63.files.report import Growth, Row
+from fbc.euromap63.files.remarks import Remark
+from fbc.euromap63.files.report import Growth, Row, Unreadable
 from fbc.runtime.settings import MIB
 from fbc.shares.share import Share
 from fbc.sinks.entries import Item, SetAside
+from fbc.text import with_stray_bytes_shown
 
-_ANCHOR = 4096
+__all__ = ["Batch", "Parsed", "Parser", "Tail", "digest"]
+
 _NUL_SECONDS = 3.0
 _SHOWN = 1000
+_HEADER_LINES = 200
 _FILLER = "\x00\x1a \t"
-
-
-@dataclass(frozen=True, slots=True)
-class Position:
-    """Stored with the rows. A new field needs a default, so that older positions stay readable."""
-
-    offset: int = 0
-    line: int = 0
-    anchor: str = ""
-    """The digest of the bytes just before `offset`."""
-    head: str = ""
-    """The digest of the first `head_size` bytes, which reach into the first row."""
-    head_size: int = 0
-    header: str = ""
-    wide: str = ""
-    skipping: bool = False
-    """`offset` is inside a line that was too long."""
-
-
-@dataclass(frozen=True, slots=True)
-class Look:
-    before: bytes
-    data: bytes
-    size: int
 
 
 @dataclass(slots=True)
@@ -49,8 +32,10 @@ class Parsed:
     header: str = ""
     rows: list[Row] = field(default_factory=list)
     events: list[Item] = field(default_factory=list)
-    unreadable: list[tuple[int, str, str]] = field(default_factory=list)
-    """The index of the line, its text, and the reason."""
+    unreadable: list[Unreadable] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    last_read: int = -1
+    """The index of the last line that gave a row or an event."""
 
 
 Parser = Callable[[list[str], str, Growth], Parsed]
@@ -70,10 +55,11 @@ class Batch:
     drained: bool = False
     """Every byte is dealt with."""
     quiet: bool = False
-
-
-def digest(data: bytes) -> str:
-    return hashlib.blake2b(data, digest_size=12).hexdigest()
+    remarks: list[Said] = field(default_factory=list)
+    unread: list[SetAside] = field(default_factory=list)
+    """The shots or events that were set aside after the last one that was read."""
+    may_repeat: int = 0
+    """The file has replaced one of so many lines, whose rows may stand in it again."""
 
 
 class Tail:
@@ -85,30 +71,32 @@ class Tail:
         self._share = share
         self._settings = settings
         self._now = now
-        self._chunk = max(MIB, 2 * settings.max_line_size)
+        self._lookout = Lookout(share, path, now, max(MIB, 2 * settings.max_line_size))
         self._still = Stillness(now)
         self._nul = (0, 0.0)
         """The file's size when NUL bytes were met, and when that was."""
 
     def look(self, position: Position) -> Look | None:
         """What follows `position`, or None if this is no longer the file that it belongs to."""
-        known = min(position.offset, _ANCHOR)
-        contents = self._share.read_part(self.path, position.offset - known, known + self._chunk)
-        before = contents.data[:known]
-        if known and digest(before) != position.anchor:
-            return None
-        return Look(before, contents.data[known:], contents.size)
+        return self._lookout.look(position)
 
     def is_quiet(self, look: Look) -> bool:
-        return self._still.seconds((look.size, look.data[-_ANCHOR:] or look.before)) >= self._settings.settle
+        return self._still.seconds((look.size, zlib.crc32(look.data, look.checksum))) >= self._settings.settle
 
     def read(self, position: Position, look: Look, parse: Parser, encoding: str, *, ended: bool) -> Batch:
         """With `ended`, the machine has moved on to another file, so a quiet file is finished."""
         if not position.offset:
-            position = replace(position, wide=wide_encoding(look.data))
-        piece = cut(look.before, look.data, position.wide, encoding)
+            position = replace(
+                position, wide=wide_encoding(look.data), marked=look.data.startswith(codecs.BOM_UTF8)
+            )
+        elif position.checksum is None:
+            position = self._completed(position, parse, encoding)
+        position = replace(position, checksum=look.checksum)
+        piece = cut(look.before, look.data, position.wide, "utf-8" if position.marked else encoding)
         whole = position.offset + len(look.data) >= look.size
         batch = Batch(self.path, position, quiet=self.is_quiet(look) and whole)
+        if position.line < position.replaced_lines:
+            batch.may_repeat = position.replaced_lines
         one_shot = self._settings.one_shot and bool(self._settings.follow)
         finished = batch.quiet and (ended or one_shot)
         if not self._pass_nuls(piece, look, batch):
@@ -125,11 +113,23 @@ class Tail:
         ):  # One row fills all that can be read at once.
             parsed = parse(piece.lines, position.header, "finished")
         self._advance(batch, look, piece, parsed)
-        self.held = "\n".join([*piece.lines[parsed.taken :], piece.rest]).strip(_FILLER + "\n")
+        self._lookout.moved_to(batch.position)
+        held = "\n".join([*piece.lines[parsed.taken :], piece.rest]).strip(_FILLER + "\n")
+        self.held = with_stray_bytes_shown(held)
         batch.more = not whole and batch.position.offset > position.offset
         batch.drained = whole and not self.held and not batch.waiting
         batch.waiting |= not batch.quiet and (ended or bool(self.held))
         return batch
+
+    def _completed(self, position: Position, parse: Parser, encoding: str) -> Position:
+        """A position without a checksum also lacks the mark, and a header with another delimiter."""
+        start = self._share.read_part(self.path, 0, min(position.offset, MIB)).data
+        marked = start.startswith(codecs.BOM_UTF8)
+        header = position.header
+        if not header:
+            first = cut(b"", start, position.wide, "utf-8" if marked else encoding).lines[:_HEADER_LINES]
+            header = parse(first, "", "finished").header
+        return replace(position, marked=marked, header=header)
 
     def _pass_nuls(self, piece: Cut, look: Look, batch: Batch) -> bool:
         """A share may show a file's new size before its new bytes. False while we wait for them."""
@@ -172,7 +172,10 @@ class Tail:
         limit = self._settings.max_line_size
         for index in [index for index, line in enumerate(piece.lines) if len(line) > limit]:
             self._set_aside(
-                batch, index, piece.lines[index][:_SHOWN], f"the line is longer than {limit:,} bytes"
+                batch,
+                index,
+                piece.lines[index][:_SHOWN],
+                f"the line is longer than {limit:,} bytes (MAXLINESIZE)",
             )
             piece.lines[index] = ""
 
@@ -186,8 +189,14 @@ class Tail:
         ]
         if not parsed.taken:
             return
-        for index, text, reason in parsed.unreadable:
-            self._set_aside(batch, index, text, reason)
+        # Lines that never reached the parser, such as one that is too long, may have been shots too.
+        unread = [each for each in batch.others if isinstance(each, SetAside)]
+        for line in parsed.unreadable:
+            aside = self._set_aside(batch, line.index, line.text, line.reason)
+            if line.may_be_a_shot:
+                unread.append(aside)
+        batch.unread = [each for each in unread if (each.line or 0) > old.line + parsed.last_read + 1]
+        batch.remarks = [Said(self.path, old.line + each.index + 1, each) for each in parsed.remarks]
         batch.rows = parsed.rows
         batch.others += parsed.events
         used = look.data[: piece.skipped + sum(piece.sizes[: parsed.taken])]
@@ -197,14 +206,16 @@ class Tail:
             old,
             offset=old.offset + len(used),
             line=old.line + parsed.taken - in_line,
-            anchor=digest((look.before + used[-_ANCHOR:])[-_ANCHOR:]),
+            anchor=digest((look.before + used[-ANCHOR:])[-ANCHOR:]),
             head=old.head or digest(used[:head_size]),
             head_size=head_size,
             header=parsed.header,
             skipping=in_line,
+            checksum=zlib.crc32(used, look.checksum),
         )
 
-    def _set_aside(self, batch: Batch, index: int, text: str, reason: str) -> None:
-        batch.others.append(
-            SetAside(file=self.path, line=batch.position.line + index + 1, reason=reason, text=text)
-        )
+    def _set_aside(self, batch: Batch, index: int, text: str, reason: str) -> SetAside:
+        line = batch.position.line + index + 1
+        aside = SetAside(file=self.path, line=line, reason=reason, text=with_stray_bytes_shown(text))
+        batch.others.append(aside)
+        return aside

@@ -1,53 +1,97 @@
 """`fbc check` and `fbc show` for the files that a machine writes."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple
 
 from fbc.description import Description, Table
 from fbc.errors import InputError, Problem
 from fbc.euromap63.files import events, ids, info, log, report, response
 from fbc.euromap63.files.codes import Fault
-from fbc.text import DEFAULT_ENCODING, decode, lines, marked_encoding
+from fbc.euromap63.files.columns import KnownTokens
+from fbc.euromap63.files.dates import DateOrder, Dates, is_date, is_time
+from fbc.euromap63.files.values import DELIMITERS, read_number, split_fields, unquote
+from fbc.text import DEFAULT_ENCODING, decode, decode_by_line, lines
 
 _HEAD = 64 * 1024
 _HEAD_LINES = 20
-_RESAVED_HEADER = re.compile(r'"?(?:DATE|TIME|COUNT|(?:Act|Set)[A-Z]\S*?)"?[;\t]"?[A-Z@]')
 
 
 def recognise(data: bytes) -> bool:
-    mark, encoding = marked_encoding(data) or (b"", "latin-1")
-    return _describer(data[len(mark) : _HEAD].decode(encoding, "replace")) is not None
+    return bool(_kind(decode_by_line(data[:_HEAD], DEFAULT_ENCODING)))
 
 
-def describe(data: bytes, *, file: str, encoding: str = DEFAULT_ENCODING) -> Description:
-    text = decode(data, encoding, file=file).text
-    describer = _describer(text[:_HEAD])
-    if describer is None:
-        raise InputError("this is none of the files that a EUROMAP 63 machine writes", file=file)
-    return describer(text)
+def describe(
+    data: bytes,
+    *,
+    file: str,
+    encoding: str = DEFAULT_ENCODING,
+    tokens: ids.Ids | None = None,
+    date_order: DateOrder | None = None,
+) -> Description:
+    """`tokens` and `date_order` are as a collector's TOKENS and DATEORDER."""
+    listed = tokens or ids.Ids()
+
+    def listed_type(token: str) -> str:
+        entry = listed.find(token)
+        return entry.type if entry else ""
+
+    names = [entry.token for entry in listed.entries]
+    known = KnownTokens(names, listed_type)
+    # Reports and event logs are read as a collector reads them, where a stray byte costs only its value.
+    text = decode_by_line(data, encoding)
+    match _kind(text[:_HEAD], known):
+        case "report":
+            read = report.read_report(text, types=listed_type, date_order=date_order, names=names)
+            return describe_report(read)
+        case "rows":
+            return _headless()
+        case "events":
+            return describe_events(events.read_events(text, known=known, dates=Dates(date_order)))
+        case "log":
+            return describe_log(log.read_log(decode(data, encoding, file=file).text))
+        case "response":
+            return describe_response(response.read_response(decode(data, encoding, file=file).text))
+        case "getinfo":
+            return describe_info(info.read_info(decode(data, encoding, file=file).text))
+        case "getid":
+            return describe_ids(ids.read_ids(decode(data, encoding, file=file).text))
+    raise InputError("this is none of the files that a EUROMAP 63 machine writes", file=file)
 
 
-def _describer(head: str) -> Callable[[str], Description] | None:
-    first = [line for line in lines(head) if line.strip(" \t,") and not line.lstrip().startswith("//")]
-    if not first:
-        return None
-    if any(log.START.match(line) for line in first[:_HEAD_LINES]):
-        return lambda text: describe_log(log.read_log(text))
-    if response.START.match(first[0]):
-        return lambda text: describe_response(response.read_response(text))
-    if any(info.START.match(line) for line in first[:_HEAD_LINES]):
-        return lambda text: describe_info(info.read_info(text))
-    if ids.START.match(first[0]):
-        return lambda text: describe_ids(ids.read_ids(text))
-    if events.START.match(first[0]):
-        return lambda text: describe_events(events.read_events(text))
-    # An OMA record such as `DO=B` would pass for a token.
-    if "=" not in first[0] and (report.starts_with_header(first[0]) or _RESAVED_HEADER.match(first[0])):
-        return lambda text: describe_report(report.read_report(text))
-    if re.match(r"\s*[0-9]{8},\s*[0-9]{2}:[0-9]{2}:[0-9]{2},", first[0]):
-        return lambda _: _headless()
-    return None
+def _kind(head: str, known: KnownTokens | None = None) -> str:
+    """The first line that shows a kind decides, so that a damaged file gets its cause from its own reader."""
+    filled = (line.lstrip("\x00") for line in lines(head) if line.strip(DELIMITERS + " \x00"))
+    first = [line for line in filled if not line.lstrip().startswith("//")][:_HEAD_LINES]
+    if any(map(log.START.match, first)):
+        return "log"
+    if first and response.START.match(first[0]):
+        return "response"
+    if any(map(info.START.match, first)):
+        return "getinfo"
+    for line in first:
+        if ids.START.match(line):
+            return "getid"
+        if response.START.match(line):
+            return "response"
+        if events.starts_an_event(line) and not _is_row(line):
+            return "events"
+        if report.starts_with_header(line, known=known, surely=True):
+            return "report"
+    # A header of names that nobody knows. An OMA record such as `DO=B` would pass for one.
+    if first and "=" not in first[0] and report.starts_with_header(first[0]):
+        return "report"
+    return "rows" if any(map(_is_row, first)) else ""
+
+
+def _is_row(line: str) -> bool:
+    """Whether a line starts with a date and a time, or holds several numbers and nothing else."""
+    for delimiter in DELIMITERS:
+        fields = [unquote(field) for field in split_fields(line.rstrip(DELIMITERS), delimiter)]
+        if len(fields) > 2 and is_date(fields[0]) and is_time(fields[1]):
+            return True
+        if len(fields) > 1 and all(read_number(field.replace(",", ".")) is not None for field in fields):
+            return True
+    return False
 
 
 def _headless() -> Description:

@@ -1,35 +1,41 @@
 """The event logs (2.8.2.2): ALARMS, CURRENT_ALARMS and both forms of CHANGES."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from fbc.errors import InputError, Problem
+from fbc.euromap63.files.columns import Column, KnownTokens, decimal_marks, read_field
+from fbc.euromap63.files.dates import Dates, is_date, is_time, read_time
+from fbc.euromap63.files.layout import delimiter_name, starts_as_token
+from fbc.euromap63.files.remarks import Remarks, shown
 from fbc.euromap63.files.values import (
     Value,
     format_value,
     is_quoted,
-    is_text_token,
     is_unclosed,
     quote,
     read_moment,
     read_number,
-    read_value,
     split_fields,
     unquote,
 )
-from fbc.text import EOL, lines, printable
+from fbc.text import EOL, lines
 
 EVENT_TYPES = ("ALARMS", "CURRENT_ALARMS", "CHANGES")
 LAST_NUMBER = 65535
 
-START = re.compile(r'\s*+[0-9]++\s*+,\s*+"?[0-9]{8,9}"?\s*+,\s*+"?[0-9]{1,2}:[0-9]{2}:[0-9]{2}"?\s*+,')
+_FIRST_DELIMITER = re.compile(r"[^,;|\t]*+(?:\t*+([,;|])|(\t))")
+_LONGEST_START = 200
+_CYCLE = Column("the cycle counter", "number")
+_USER_ID = Column("the user id", "unknown")
+_CHANGE_FIELDS = 6
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """The base of every line. Date and time are as written: see `format_date` and `format_time`."""
+    """The base of every line. Date and time are in the standard's spelling, if they can be read."""
 
     number: int
     date: str
@@ -102,61 +108,203 @@ def _rest(event: Event) -> list[str]:
     return []
 
 
-def read_event(line: str) -> Event:
-    """One line of any of the logs. Its shape says which."""
-    if not START.match(line):
-        raise InputError("the line does not start with an event's number, date and time")
-    fields = [field.strip() for field in split_fields(line.rstrip().rstrip(";"))]
-    if any(map(is_unclosed, fields)):
-        raise InputError("a quotation mark is not closed")
-    number, date, time, cycle, *rest = fields
-    base = (_whole(number, "event number") or 0, unquote(date), unquote(time), _whole(cycle, "cycle counter"))
-    if len(rest) in (4, 7) and not rest[-1]:  # A delimiter ends the line.
-        rest.pop()
-    match rest:
-        case [text] if is_quoted(text) or (text and read_number(text) is None):
-            return Notice(*base, unquote(text))
-        case [alarm, text] if is_quoted(text) or (text and read_number(text) is None):
-            return Alarm(*base, True, unquote(alarm), unquote(text))
-        case ["0" | "1" as state, alarm, text]:
-            return Alarm(*base, state == "1", unquote(alarm), unquote(text))
-        case [token, old, new, user_name, user_id, reason] if read_number(token) is None:
-            token = unquote(token)
-            before, after = (read_value(field, text=is_text_token(token)) for field in (old, new))
-            return Change(
-                *base, token, before, after, unquote(user_name), read_value(user_id), unquote(reason)
+def _delimiter(line: str) -> str:
+    match = _FIRST_DELIMITER.match(line.strip())
+    return match[1] or match[2] if match else ","
+
+
+def starts_an_event(line: str) -> bool:
+    """Whether a line has an event's number, date and time. One of the three may be damaged."""
+    line = line[:_LONGEST_START]
+    fields = [unquote(field).strip() for field in split_fields(line, _delimiter(line))]
+    if len(fields) < 4:
+        return False
+    number, date, time = fields[:3]
+    return number.isdigit() + is_date(date) + is_time(time) >= 2
+
+
+class EventReader:
+    """Reads a line of any of the logs. Its shape says which."""
+
+    def __init__(self, known: KnownTokens | None = None, dates: Dates | None = None) -> None:
+        self._known = known or KnownTokens()
+        self._dates = dates or Dates()
+        self.remarks = Remarks()
+
+    def learn_date_order(self, physical: Sequence[str]) -> None:
+        """Comes first, so that a later date can show the order of an earlier one."""
+        starts = (line.split(_delimiter(line), 2) for line in physical)
+        self._dates.learn({unquote(fields[1]) for fields in starts if len(fields) > 2})
+
+    def read(self, line: str, index: int) -> Event:
+        """Raises InputError. `index` is the line's place, for the remarks."""
+        self.remarks.index = index
+        delimiter = _delimiter(line)
+        fields = split_fields(line.strip().rstrip(";"), delimiter)
+        if not starts_an_event(line) or len(fields) < 4:
+            raise InputError("the line does not start with an event's number, date, time and cycle counter")
+        if "\x00" in line:
+            raise InputError("the line holds NUL bytes")
+        number, date, time, cycle, *rest = fields
+        # Delimiters may end the line. A change that lacks its last values keeps their places.
+        kept = _CHANGE_FIELDS if len(rest) >= _CHANGE_FIELDS and self._is_token(unquote(rest[0])) else 0
+        while len(rest) > kept and not rest[-1].strip():
+            rest.pop()
+        if not unquote(number):
+            raise InputError("the event's number is missing")
+        event_number = _whole(read_number(unquote(number)))
+        if event_number is None:
+            raise InputError(f"the event's number {shown(number)} is not a whole number")
+        kind = self._kind(rest, delimiter)
+        if delimiter != ",":
+            message = f"the values are separated by {delimiter_name(delimiter)}, not by commas"
+            self.remarks.add("other-delimiter", message)
+        base = Event(
+            event_number,
+            self._dates.date(unquote(date).strip(), self.remarks),
+            read_time(unquote(time).strip(), self.remarks),
+            self._cycle(cycle),
+        )
+        if kind == "change":
+            return self._change(base, rest, delimiter)
+        if kind == "notice":
+            return Notice(base.number, base.date, base.time, base.cycle, self._text(rest, delimiter))
+        if kind == "listed alarm":
+            self.remarks.add("missing-set-column", "the alarm lacks its set column, and is taken as active")
+            rest = ["1", *rest]
+        if len(rest) == 2:
+            self.remarks.add("short-event", "the alarm has no text", subject="alarm")
+        active = unquote(rest[0]) == "1"
+        alarm = self.remarks.checked_text(unquote(rest[1]), "the alarm's number")
+        text = self._text(rest[2:], delimiter)
+        return Alarm(base.number, base.date, base.time, base.cycle, active, alarm, text)
+
+    def _is_token(self, text: str) -> bool:
+        return self._known.has(text) or starts_as_token(text)
+
+    def _kind(self, rest: list[str], delimiter: str) -> str:
+        """What the fields after the cycle counter are. Raises InputError unless that is sure."""
+        first = unquote(rest[0]) if rest else ""
+        has_state = first in ("0", "1") and len(rest) > 1
+        names_a_token = self._is_token(first)
+        if (
+            has_state
+            and _is_alarm_number(rest[1], alone=len(rest) == 2)
+            and _is_one_text(rest[2:], delimiter)
+        ):
+            return "alarm"
+        if _is_change(rest, names_a_token=names_a_token):
+            return "change"
+        if rest and not (names_a_token and len(rest) > 1):
+            is_number = _is_alarm_number(rest[0], alone=True) or (
+                len(rest) == 2 and is_quoted(rest[1].strip())
             )
-    raise InputError(f"the {len(rest)} values after the cycle counter are neither an alarm nor a change")
+            if is_number and _is_words(rest[1:], delimiter):
+                return "listed alarm"
+            # In a sentence, a space follows each comma.
+            if _is_words(rest, delimiter) and all(piece.startswith(" ") for piece in rest[1:]):
+                return "notice"
+        if any(map(is_unclosed, rest)):
+            raise InputError("a quotation mark is not closed")
+        raise InputError(f"the {len(rest)} values after the cycle counter are neither an alarm nor a change")
+
+    def _cycle(self, field: str) -> int | None:
+        value = read_field(field, _CYCLE, ".", self.remarks)
+        cycle = _whole(value)
+        if value is not None and cycle is None:
+            message = f"the cycle counter is null, since {shown(field)} is no whole number"
+            self.remarks.add("unreadable-value", message, subject=_CYCLE.token, loses_value=True)
+        return cycle
+
+    def _text(self, pieces: list[str], delimiter: str) -> str:
+        if len(pieces) > 1:
+            self.remarks.add("unquoted-text", "a text that holds the delimiter is not quoted as it should be")
+        return self.remarks.checked_text(unquote(delimiter.join(pieces)), "the event's text")
+
+    def _change(self, base: Event, rest: list[str], delimiter: str) -> Change:
+        if len(rest) < _CHANGE_FIELDS:
+            self.remarks.add("short-event", "the change lacks its user or its reason", subject="change")
+        token, old, new, user_name, user_id = [*rest, "", "", ""][:5]
+        column = self._known.column(self.remarks.checked_text(unquote(token), "the token"))
+        marks = decimal_marks([old, new], [column, column], delimiter)
+        return Change(
+            base.number,
+            base.date,
+            base.time,
+            base.cycle,
+            column.token,
+            read_field(old, column, marks, self.remarks),
+            read_field(new, column, marks, self.remarks),
+            self.remarks.checked_text(unquote(user_name), "the user's name"),
+            self._user_id(user_id),
+            self._text(rest[5:], delimiter),
+        )
+
+    def _user_id(self, field: str) -> Value:
+        """A number by the standard, with or without quotes. Some machines give a login name."""
+        number = read_number(unquote(field))
+        return read_field(field, _USER_ID, ".", self.remarks) if number is None else number
 
 
-def _whole(field: str, what: str) -> int | None:
-    value = read_value(field)
-    if value is None or (isinstance(value, int | float) and value == int(value) and abs(value) < 2**63):
-        return None if value is None else int(value)
-    raise InputError(f"the {what} `{printable(field, 40)}` is not a whole number")
+def _whole(value: Value) -> int | None:
+    if isinstance(value, int | float) and value == int(value) and abs(value) < 2**63:
+        return int(value)
+    return None
 
 
-def read_events(text: str) -> EventLog:
+def _is_alarm_number(field: str, *, alone: bool) -> bool:
+    """A code such as 0417 or E-12. Where no text follows, only a digit in it tells it from a text."""
+    code = unquote(field)
+    if not alone:
+        return is_quoted(field.strip()) or not re.search(r'[\s"]', code)
+    return re.fullmatch(r'[^\s"]*[0-9][^\s"]*', code[:40]) is not None and (
+        code.isdigit() or not is_quoted(field.strip())
+    )
+
+
+def _is_one_text(pieces: list[str], delimiter: str) -> bool:
+    """Whether fields are one text that was cut at its delimiters, as `Oil hot, stop` is."""
+    if len(pieces) > 1 and any(is_quoted(piece.strip()) for piece in (pieces[0], pieces[-1])):
+        return False
+    return not is_unclosed(delimiter.join(pieces))
+
+
+def _is_words(pieces: list[str], delimiter: str) -> bool:
+    return bool(pieces) and read_number(pieces[0].strip()) is None and _is_one_text(pieces, delimiter)
+
+
+def _is_change(rest: list[str], *, names_a_token: bool) -> bool:
+    """Token, old and new value; then user, user id and reason, as far as the machine writes them."""
+    if len(rest) < 3 or any(map(is_unclosed, rest[:5])) or not _is_one_text(rest[5:], ","):
+        return False
+    token = unquote(rest[0])
+    if not names_a_token:
+        has_all = len(rest) > 4 and (is_quoted(rest[3].strip()) or rest[4].isdigit())
+        has_numbers = all(read_number(field.strip()) is not None for field in rest[1:3])
+        if " " in token or not (has_all or (has_numbers and read_number(token) is None)):
+            return False
+    # Decimal commas between commas push a number into the place of the user's name.
+    if len(rest) > 3 and read_number(rest[3].strip()) is not None:
+        return len(rest) == _CHANGE_FIELDS and rest[4].strip().isdigit()
+    return True
+
+
+def read_events(text: str, *, known: KnownTokens | None = None, dates: Dates | None = None) -> EventLog:
+    reader = EventReader(known, dates)
+    physical = lines(text.rstrip("\x00"))
+    reader.learn_date_order(physical)
     events = []
-    problems = []
-    tolerated: dict[str, Problem] = {}
-    for number, line in unwrapped(lines(text.rstrip("\x00"))):
+    errors = []
+    for number, line in unwrapped(physical):
         try:
-            event = read_event(line)
+            events.append(reader.read(line, number - 1))
         except InputError as error:
-            problems.append(Problem("error", error.message, number))
-            continue
-        events.append(event)
-        for name, message in _departures(event, line):
-            tolerated.setdefault(name, Problem("warning", message, number, tolerance=name))
-    return EventLog(tuple(events), (*tolerated.values(), *problems))
-
-
-def _departures(event: Event, line: str) -> Iterable[tuple[str, str]]:
-    if event.when is None:
-        yield "invalid-date", f"{event.date} {event.time} is no date and time"
-    if isinstance(event, Alarm) and len(split_fields(line)) == 6:
-        yield "missing-set-column", "the alarm lacks its set column, and is taken as active"
+            errors.append(Problem("error", error.message, number))
+    warnings = [remark.problem() for remark in reader.remarks]
+    if physical and not text.rstrip("\x00").endswith(("\r", "\n", '"', ";")):
+        message = "the last line has no line end, so its last value may be cut short"
+        warnings.append(Problem("warning", message, len(physical), tolerance="missing-line-end"))
+    return EventLog(tuple(events), (*warnings, *errors))
 
 
 def unwrapped(physical: list[str]) -> Iterable[tuple[int, str]]:
@@ -164,10 +312,10 @@ def unwrapped(physical: list[str]) -> Iterable[tuple[int, str]]:
     parts: list[str] = []
     first = quotes = 0
     for number, line in enumerate(physical, 1):
-        if parts and (quotes % 2 == 0 or START.match(line)):
+        if parts and (quotes % 2 == 0 or starts_an_event(line)):
             yield first, " ".join(parts)
             parts, quotes = [], 0
-        if line.strip():
+        if line.strip(",;| \t\x1a"):
             first = first if parts else number
             parts.append(line.strip())
             quotes += line.count('"')

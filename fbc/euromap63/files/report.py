@@ -1,42 +1,31 @@
 """The report file (2.8.2.1), read whole or while it grows."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from pydantic_core import from_json
-
 from fbc.errors import InputError, Problem
-from fbc.euromap63.files.values import (
-    PSEUDO_TOKENS,
-    Value,
-    is_quoted,
-    is_text_token,
-    is_unclosed,
-    read_number,
-    read_value,
-    split_fields,
-    unquote,
-)
-from fbc.text import EOL, lines
+from fbc.euromap63.files import layout
+from fbc.euromap63.files.columns import KnownTokens, ListedType, decimal_marks, read_field
+from fbc.euromap63.files.dates import DateOrder, Dates, is_standard_date, read_time
+from fbc.euromap63.files.plain_rows import PlainRows
+from fbc.euromap63.files.remarks import Remarks
+from fbc.euromap63.files.values import CLOCK, DELIMITERS, Value, is_unclosed, split_fields
+from fbc.text import EOL, lines, with_stray_bytes_shown
 
 MAX_COLUMNS = 10_000
 
 Growth = Literal["growing", "quiet", "finished"]
 """Whether more may follow: at any moment; not for now, since the file has settled; never."""
 
-_TOKEN = re.compile(r'(?:[^\s",;\[\x00-\x1f]++|\[[0-9*, ]*+\])++')
-_STANDARD_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z]")
-# Type, unit and function (2.8.1). That tells a token from a text such as the cycle status `SetUp`.
-_FULL_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z][a-z]++[A-Z]")
-_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}")
-_PLAIN_NUMBER = re.compile(r" *+(?:-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?|\?) *+")
-# Turns digits into 0, what else plain numbers hold into a comma, and all other bytes into x.
-_SHAPES = bytes(48 if byte in b"0123456789" else 44 if byte in b"-.,? " else 120 for byte in range(256))
-_TOO_MANY_DIGITS = b"0" * 33
 _WRAP_WIDTH = range(900, 1100)
 _MOST_PARTS = 2_000
+_NO_HEADER = "no header names the columns"
+# Excel's note of the delimiter says nothing that the header does not show.
+_EMPTY_LINE = re.compile(r'(?:[,;| \t\x1a]|"")*+|"?sep=."?[,;\t]*+', re.IGNORECASE)
+_A_NUMBER_FIELD = re.compile(r'(?:^|[,;|\t])[ "]*+[-+]?[0-9][0-9.:]*+[ "]*+(?:$|[,;|\t])')
 
 
 class Row(NamedTuple):
@@ -50,16 +39,18 @@ class Unreadable:
     """Of its first line, among the lines given."""
     text: str
     reason: str
+    may_be_a_shot: bool = True
 
 
 @dataclass(slots=True)
 class Reading:
     rows: list[Row] = field(default_factory=list)
+    starts: list[int] = field(default_factory=list)
+    """The index of each row's first line."""
     unreadable: list[Unreadable] = field(default_factory=list)
     taken: int = 0
     """How many lines are dealt with. Give the others again, with what follows them."""
-    tolerated: dict[str, tuple[int, str]] = field(default_factory=dict)
-    """By the name of each departure from the standard: the index of its first line, and what it is."""
+    remarks: Remarks = field(default_factory=Remarks)
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,162 +70,150 @@ def write_row(fields: Iterable[str]) -> str:
     return ",".join(fields) + EOL
 
 
-class _ShortCut:
-    """For the usual row: its plain numbers are JSON, which is read in one call. The rest go `singly`."""
-
-    def __init__(self, singly: set[int], is_text: list[bool]) -> None:
-        self.singly = sorted(singly)
-        self._is_text = is_text
-        width = self._width = len(is_text)
-        # Only the ends of a line are split, as far as the last column that goes singly.
-        self._front = max((index + 1 for index in singly if index < width // 2), default=0)
-        self._back = max((width - index for index in singly if index >= width // 2), default=0)
-        if self._front + self._back == width:
-            self._front, self._back = width - 1, 0
-        self._pieces = self._front + 1 + self._back
-        self._places = [i if i < self._front else i - width + self._pieces for i in reversed(self.singly)]
-
-    def values(self, line: str) -> list[Value] | None:
-        if "\x00" in line or ";" in line or line.count(",") != self._width - 1:
-            return None
-        pieces = line.split(",", self._front)
-        pieces += pieces.pop().rsplit(",", self._back)
-        others = [pieces.pop(place) for place in self._places]
-        numbers = ",".join(pieces).encode("ascii", "backslashreplace")
-        shape = numbers.translate(_SHAPES)
-        if not pieces or b"x" in shape or _TOO_MANY_DIGITS in shape:
-            return None
-        try:
-            values: list[Value] = from_json(b"[%b]" % numbers.replace(b"?", b"null"))
-        except ValueError:
-            return None
-        for index in self.singly:
-            other = others.pop()
-            if "[" in other or ('"' in other and not is_quoted(other.strip())):
-                return None
-            values.insert(index, read_value(other, text=self._is_text[index]))
-        return values if len(values) == self._width else None
-
-
 class ReportReader:
-    """Turns whole lines into rows. `header` is all its state, so a reader can be made again from it.
+    """Turns whole lines into rows. `header` and `dates` are all its state, so it can be made again from them.
 
-    A report that has lost its header is read by the `header` given here. `text_tokens` adds to the
-    standard's tokens whose values are text.
+    A report that has lost its header is read by the `header` given here.
     """
 
     def __init__(
-        self, header: str = "", *, text_tokens: Collection[str] = (), max_columns: int = MAX_COLUMNS
+        self,
+        header: str = "",
+        *,
+        known: KnownTokens | None = None,
+        dates: Dates | None = None,
+        max_columns: int = MAX_COLUMNS,
     ) -> None:
-        self._text_tokens = text_tokens
+        self._known = known or KnownTokens()
+        self._dates = dates or Dates()
         self._max_columns = max_columns
         self._switch(header)
 
     def _switch(self, header: str) -> None:
-        tokens = [_token(each) for each in split_fields(header.replace("\n", ""))] if header else []
         self.header = header
         """With LF where it was wrapped."""
         self._may_wrap = "\n" in header or len(header) < _WRAP_WIDTH.stop
+        whole = header.replace("\n", "")
+        self._delimiter = layout.header_delimiter(whole)
+        tokens = layout.header_tokens(whole) if header else []
         self._width = len(tokens)
-        """One more than there are columns, if each line ends with a delimiter."""
-        self.columns = tuple(tokens[:-1] if tokens and not tokens[-1] else tokens)
-        self._known = {*self.columns, *PSEUDO_TOKENS}
-        self._is_text = [is_text_token(token) or token in self._text_tokens for token in self.columns]
-        self._short_cut: _ShortCut | None = None
+        """More than there are columns, if each line ends with a delimiter."""
+        while tokens and not tokens[-1]:
+            tokens.pop()
+        self._columns = [self._known.column(token or f"column{n}") for n, token in enumerate(tokens, 1)]
+        self.columns = tuple(column.token for column in self._columns)
+        self._plain_rows: PlainRows | None = None
 
     def read(self, physical: Sequence[str], growth: Growth) -> Reading:
         reading = Reading()
         while reading.taken < len(physical):
-            index = reading.taken
+            index = reading.remarks.index = reading.taken
             line = physical[index]
             ends_here = index + 1 < len(physical) and not physical[index + 1].startswith(" ")
-            if ends_here and self._short_cut and (values := self._short_cut.values(line)):
+            values = self._plain_rows.values(line) if ends_here and self._plain_rows else None
+            if values and line != self.header:
                 reading.rows.append(Row(self.columns, values))
+                reading.starts.append(index)
                 reading.taken += 1
-                continue
-            if not line.strip(", \t\x1a"):
+            elif _EMPTY_LINE.fullmatch(line) and not self._is_row_of_empty_texts(line):
                 reading.taken += 1
-                continue
-            take = self._take_header if self._is_header(line) else self._take_row
-            take(physical, growth, reading)
+            elif layout.is_header(line, self.header, self._columns, self._known):
+                self._take_header(physical, growth, reading)
+            else:
+                self._take_row(physical, growth, reading)
             if reading.taken == index:
                 break
+        self._respell_moments(reading)
         return reading
 
-    def _is_header(self, line: str) -> bool:
-        if not _could_be_token(line.partition(",")[0].partition("[")[0].strip(' \t"')):
-            return False
-        fields = [each.strip() for each in split_fields(line.rstrip(", \t;"))]
-        # A wrap may cut the last token inside its brackets.
-        tokens = [unquote(each) for each in split_fields(re.sub(r"\[[0-9, ]*+$", "", line.rstrip(", \t;")))]
-        if not all(map(_could_be_token, tokens)):
-            return False
-        bare = [each for each in fields if not each.startswith('"')]
-        if not self.columns:
-            return len(bare) == len(fields) or any(
-                token in PSEUDO_TOKENS or _STANDARD_TOKEN.match(token) for token in tokens
-            )
-        # A row may be all text, so one quoted value that looks like a token proves nothing.
-        most = 2 * sum(map(self._is_token, tokens)) > len(tokens) > 1
-        return most or any(map(self._is_token, bare)) or tuple(map(_token, tokens)) == self.columns
-
-    def _is_token(self, text: str) -> bool:
-        return text in self._known or _FULL_TOKEN.match(text) is not None
+    def _is_row_of_empty_texts(self, line: str) -> bool:
+        return '""' in line and bool(self._columns) and self._columns[0].form in ("text", "unknown")
 
     def _take_header(self, physical: Sequence[str], growth: Growth, reading: Reading) -> None:
         first = reading.taken
         after = first + 1
-        while after < len(physical) and _continues_header(physical[after - 1], physical[after]):
+        while after < len(physical) and layout.continues_header(
+            physical[after - 1], physical[after], at_wrap_width=len(physical[after - 1]) in _WRAP_WIDTH
+        ):
             after += 1
         may_go_on = growth == "growing" or (growth == "quiet" and len(physical[-1]) in _WRAP_WIDTH)
         if after == len(physical) and may_go_on:
             return
-        parts = [physical[first], *(part[1:] for part in physical[first + 1 : after])]
-        header = "\n".join(parts).rstrip().rstrip(";")
+        header = "\n".join([physical[first], *(part[1:] for part in physical[first + 1 : after])])
+        delimiter = layout.header_delimiter(header.replace("\n", ""))
+        if delimiter == ",":
+            header = header.rstrip().rstrip(";")
         reading.taken = after
+        remarks = reading.remarks
         if after > first + 1:
-            reading.tolerated.setdefault("wrapped-line", (first, "the line goes on in the next"))
-        if header.count(",") >= self._max_columns and len(split_fields(header)) > self._max_columns:
-            reading.unreadable.append(Unreadable(first, header, f"more than {self._max_columns:,} columns"))
+            remarks.add("wrapped-line", "the line goes on in the next")
+        if header.count(delimiter) >= self._max_columns and (
+            len(split_fields(header, delimiter)) > self._max_columns
+        ):
+            reason = f"more than {self._max_columns:,} columns"
+            reading.unreadable.append(Unreadable(first, with_stray_bytes_shown(header), reason))
             header = ""
-        elif self.header and first:
-            reading.tolerated.setdefault(
-                "second-header", (first, "a further header; its columns apply from here")
-            )
-        self._switch(header)
+        elif self.header and (reading.rows or reading.unreadable):
+            remarks.add("second-header", "a further header; its columns apply from here")
+        self._switch(remarks.checked_text(header, "the header"))
 
     def _take_row(self, physical: Sequence[str], growth: Growth, reading: Reading) -> None:
         first = reading.taken
-        after = first + 1
-        line = physical[first]
-        fields = split_fields(line)
-        while after < min(len(physical), first + _MOST_PARTS) and physical[after].startswith(" "):
-            longer = line + physical[after][1:]
-            more = split_fields(longer)
-            # A full row goes on only if it was cut inside its last value.
-            cut_in_last = len(more) == self._width > 1 and len(physical[after - 1]) in _WRAP_WIDTH
-            ends_open = len(more) == self._width > 1 and line.endswith(",")
-            if not (self._is_short(line, fields) or cut_in_last or ends_open) or self._overruns(
-                line, longer, more
-            ):
-                break
-            line, fields, after = longer, more, after + 1
+        delimiter = layout.row_delimiter(physical[first], self._columns, self._delimiter)
+        line, fields, after = self._unwrapped(physical, first, delimiter)
         if after == len(physical) and self._may_go_on(line, fields, physical[-1], growth):
             return
         reading.taken = after
         if after > first + 1:
-            reading.tolerated.setdefault("wrapped-line", (first, "the line goes on in the next"))
+            reading.remarks.add("wrapped-line", "the line goes on in the next")
         try:
-            reading.rows.append(Row(self.columns, self._values(line, fields)))
+            fields = self._one_for_each_column(line, fields, delimiter)
         except InputError as error:
-            reading.unreadable.append(Unreadable(first, line, error.message))
+            may_be_a_shot = len(fields) == self._width or _A_NUMBER_FIELD.search(line) is not None
+            reading.unreadable.append(
+                Unreadable(first, with_stray_bytes_shown(line), error.message, may_be_a_shot or '"' in line)
+            )
+            return
+        if layout.is_units_row(fields, self._columns):
+            reading.remarks.add("units-row", "a line of units is not a shot, and is left out")
+        elif layout.holds_no_shot(fields, self._columns):
+            reason = "the line has only words where numbers belong"
+            reading.unreadable.append(Unreadable(first, with_stray_bytes_shown(line), reason, False))
+        else:
+            reading.rows.append(Row(self.columns, self._values(fields, delimiter, reading.remarks)))
+            reading.starts.append(first)
+
+    def _unwrapped(self, physical: Sequence[str], first: int, delimiter: str) -> tuple[str, list[str], int]:
+        """A row's whole line, its fields, and the index of the line that follows it."""
+        after = first + 1
+        line = physical[first]
+        fields = split_fields(line, delimiter)
+        while after < min(len(physical), first + _MOST_PARTS) and physical[after].startswith(" "):
+            longer = line + physical[after][1:]
+            more = split_fields(longer, delimiter)
+            # A full row goes on only if it was cut inside its last value.
+            cut_in_last = len(more) == self._width > 1 and len(physical[after - 1]) in _WRAP_WIDTH
+            ends_open = len(more) == self._width > 1 and line.endswith(delimiter)
+            if not (self._is_short(line, fields) or cut_in_last or ends_open):
+                break
+            if self._overruns(line, longer, more, delimiter):
+                break
+            line, fields, after = longer, more, after + 1
+        if after < len(physical) and line.count('"') % 2 and physical[after].count('"') % 2:
+            # A text with a line end in it.
+            longer = f"{line}\n{physical[after]}"
+            more = split_fields(longer, delimiter)
+            if any(map(is_unclosed, fields)) and len(more) == self._width and not any(map(is_unclosed, more)):
+                return longer, more, after + 1
+        return line, fields, after
 
     def _is_short(self, line: str, fields: list[str]) -> bool:
         return len(fields) < self._width or line.count('"') % 2 == 1
 
-    def _overruns(self, line: str, longer: str, more: list[str]) -> bool:
+    def _overruns(self, line: str, longer: str, more: list[str], delimiter: str) -> bool:
         """Whether the next line is a padded row of its own, after one that was left unfinished."""
-        whole_row = len(more) - line.count(",") >= self._width > 1 and ("," in line or line[0] == " ")
+        adds_a_row = len(more) - line.count(delimiter) >= self._width > 1
+        whole_row = adds_a_row and (delimiter in line or line[0] == " ")
         return whole_row or (len(more) > self._width and longer.count('"') % 2 == 0)
 
     def _may_go_on(self, line: str, fields: list[str], last: str, growth: Growth) -> bool:
@@ -243,78 +222,132 @@ class ReportReader:
         at_the_width = self._may_wrap and len(last) in _WRAP_WIDTH
         return self._is_short(line, fields) or (growth == "growing" and at_the_width)
 
-    def _values(self, line: str, fields: list[str]) -> list[Value]:
-        if not self.columns:
-            if ";" in line.rstrip("; ") or "\t" in line.strip():
-                raise InputError("the values are separated by semicolons or tabs, not by commas")
-            raise InputError("no header names the columns")
+    def _one_for_each_column(self, line: str, fields: list[str], delimiter: str) -> list[str]:
+        """Raises InputError unless it is sure which value belongs to which column."""
+        count = len(self.columns)
+        if not count:
+            raise InputError(_NO_HEADER)
         if "\x00" in line:
             raise InputError("the line holds NUL bytes")
         if '"' in line and any(map(is_unclosed, fields)):
             raise InputError("a quotation mark is not closed")
-        if len(fields) == self._width > len(self.columns) and not fields[-1].strip():
-            fields = fields[:-1]
-        if len(fields) != len(self.columns):
-            raise InputError(f"{len(fields)} values for {len(self.columns)} columns")
+        if len(fields) > 1 and not fields[-1].strip():
+            # A last semicolon is also the standard's end of a command.
+            spare = self._width - count or int(delimiter != "," and len(fields) == count + 1)
+            if spare and not "".join(fields[-spare:]).strip():
+                fields = fields[:-spare]
+        if len(fields) != count:
+            raise InputError(f"{len(fields)} values for {count} columns")
         fields[-1] = fields[-1].rstrip().rstrip(";")
-        odd = (i for i, each in enumerate(fields) if self._is_text[i] or not _PLAIN_NUMBER.fullmatch(each))
-        self._short_cut = _ShortCut(
-            {*odd, *(self._short_cut.singly if self._short_cut else ())}, self._is_text
-        )
-        return [read_value(each, text=text) for each, text in zip(fields, self._is_text, strict=True)]
+        if any(each in line for each in DELIMITERS[1:]) and layout.mixes_delimiters(fields, self._columns):
+            raise InputError("the line mixes delimiters, so it is not sure which value is which")
+        return fields
+
+    def _values(self, fields: list[str], delimiter: str, remarks: Remarks) -> list[Value]:
+        marks = "."
+        if delimiter != ",":
+            name = layout.delimiter_name(delimiter)
+            remarks.add("other-delimiter", f"the values are separated by {name}, not by commas")
+        elif self._width == len(self.columns):
+            singly = self._plain_rows.singly if self._plain_rows else ()
+            self._plain_rows = PlainRows(self._columns, fields, singly)
+        if any("," in each for each in fields):
+            marks = decimal_marks(fields, self._columns, delimiter)
+        return [
+            read_field(each, column, marks, remarks)
+            for each, column in zip(fields, self._columns, strict=True)
+        ]
+
+    def _respell_moments(self, reading: Reading) -> None:
+        """Comes last, so that a later date can show the order of an earlier one."""
+        dates = _places(reading, "DATE")
+        self._dates.learn({str(values[column]) for _, values, column in dates})
+        for index, values, column in dates:
+            if not is_standard_date(str(values[column])):
+                reading.remarks.index = index
+                values[column] = self._dates.date(str(values[column]), reading.remarks)
+        for index, values, column in _places(reading, "TIME"):
+            if not CLOCK.fullmatch(str(values[column])):
+                reading.remarks.index = index
+                values[column] = read_time(str(values[column]), reading.remarks)
 
 
-def _token(field: str) -> str:
-    token = unquote(field).replace(" ", "")
-    return token.upper() if token.upper() in PSEUDO_TOKENS else token
+def _places(reading: Reading, token: str) -> list[tuple[int, list[Value], int]]:
+    """For each row with a value of the token: the index of its line, its values, and the token's column."""
+    places = []
+    columns: tuple[str, ...] = ()
+    column = None
+    for index, row in zip(reading.starts, reading.rows, strict=True):
+        if row.columns is not columns:
+            columns = row.columns
+            column = columns.index(token) if token in columns else None
+        if column is not None and row.values[column] is not None:
+            places.append((index, row.values, column))
+    return places
 
 
-def _could_be_token(text: str) -> bool:
-    return (
-        bool(_TOKEN.fullmatch(text)) and text != "?" and read_number(text) is None and not _CLOCK.match(text)
-    )
-
-
-def _continues_header(before: str, line: str) -> bool:
-    if not line.startswith(" ") or not line.strip():
+def starts_with_header(line: str, *, known: KnownTokens | None = None, surely: bool = False) -> bool:
+    """Whether a file with this first line is a report. `surely` asks for a token that is known to be one."""
+    known = known or KnownTokens()
+    if not layout.is_header(line, "", (), known):
         return False
-    if re.match(r" [0-9,]*+\]", line):
+    tokens = [token for token in layout.header_tokens(line) if token]
+    if any(known.has(token) or layout.starts_as_token(token) for token in tokens):
         return True
-    whole = [each.strip() for each in split_fields(re.sub(r"\[[0-9, ]*+$", "", line.strip(", ")))]
-    # The first piece may be the end of a token, which can be all digits.
-    if len(before) in _WRAP_WIDTH and len(whole) > 1:
-        whole = whole[1:]
-    return all(map(_could_be_token, whole)) and (
-        len(before) in _WRAP_WIDTH
-        or any(_STANDARD_TOKEN.match(each) for each in whole)
-        or before.endswith(",")
-    )
+    return len(tokens) > 1 and not surely
 
 
-def starts_with_header(line: str) -> bool:
-    """Whether a file with this first line is a report."""
-    reader = ReportReader()
-    reader.read([line], "finished")
-    columns = reader.columns
-    return any(each in PSEUDO_TOKENS or _STANDARD_TOKEN.match(each) for each in columns) or len(columns) > 1
+def read_report(
+    text: str,
+    *,
+    header: str = "",
+    text_tokens: Collection[str] = (),
+    types: ListedType | None = None,
+    date_order: DateOrder | None = None,
+    names: Iterable[str] = (),
+) -> Report:
+    """A finished report. Where its header changes, a row has None in the columns that it lacks.
 
+    `types` gives the types that GETID lists, `text_tokens` adds to its texts, and `names` are its tokens.
+    """
 
-def read_report(text: str, *, header: str = "", text_tokens: Collection[str] = ()) -> Report:
-    """A finished report. Where its header changes, a row has None in the columns that it lacks."""
-    reader = ReportReader(header, text_tokens=text_tokens)
+    def listed_type(token: str) -> str:
+        if token in text_tokens:
+            return "A"
+        return types(token) if types else ""
+
+    known = KnownTokens([*layout.header_tokens(header), *names] if header else names, listed_type)
+    reader = ReportReader(header, known=known, dates=Dates(date_order))
     physical = lines(text.rstrip("\x00"))
     reading = reader.read(physical, "finished")
-    problems = [
-        Problem("warning", message, index + 1, tolerance=name)
-        for name, (index, message) in reading.tolerated.items()
-    ]
-    problems += [Problem("error", each.reason, each.index + 1) for each in reading.unreadable]
+    problems = [remark.problem() for remark in reading.remarks]
+    problems += [_problem(each, has_header=bool(reader.columns)) for each in reading.unreadable]
     if physical and not text.rstrip("\x00").endswith(("\r", "\n")):
         message = "the last line has no line end, so its last value may be cut short"
         problems.append(Problem("warning", message, len(physical), tolerance="missing-line-end"))
     layouts = list(dict.fromkeys([*(row.columns for row in reading.rows), reader.columns]))
     if len(layouts) == 1:
         return Report(layouts[0], [row.values for row in reading.rows], tuple(problems))
-    columns = tuple(dict.fromkeys(token for layout in layouts for token in layout))
-    keyed = (dict(zip(row.columns, row.values, strict=True)) for row in reading.rows)
-    return Report(columns, [[row.get(token) for token in columns] for row in keyed], tuple(problems))
+    keys = {columns: _numbered(columns) for columns in layouts}
+    merged = list(dict.fromkeys(key for columns in layouts for key in keys[columns]))
+    keyed = (dict(zip(keys[row.columns], row.values, strict=True)) for row in reading.rows)
+    rows = [[row.get(key) for key in merged] for row in keyed]
+    return Report(tuple(token for token, _ in merged), rows, tuple(problems))
+
+
+def _problem(line: Unreadable, *, has_header: bool) -> Problem:
+    if line.reason == _NO_HEADER and has_header and not line.may_be_a_shot:
+        return Problem(
+            "warning", "a line above the header is left out", line.index + 1, tolerance="title-line"
+        )
+    return Problem("error", line.reason, line.index + 1)
+
+
+def _numbered(columns: Sequence[str]) -> list[tuple[str, int]]:
+    """Each token with the number of its occurrence, since a header may repeat one."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for token in columns:
+        seen[token] += 1
+        numbered.append((token, seen[token]))
+    return numbered

@@ -79,6 +79,14 @@ def standard_tokens(dimensions: Dimensions) -> tuple[Token, ...]:
     return tuple(tokens)
 
 
+@functools.cache
+def standard_names() -> Mapping[str, str]:
+    """The tokens of 3.11 and their aliases without indices, by their spelling in lower case."""
+    tokens = [token.name for token in standard_tokens(Dimensions(1, 1, 1, 1))]
+    names = [token.partition("[")[0] for token in (*tokens, *_ALIASES)]
+    return {name.lower(): name for name in names}
+
+
 class TokenTable(Mapping[str, Token]):
     """Tokens by name. A later token replaces an earlier one of its name."""
 

@@ -1,6 +1,7 @@
 """The physical data formats (2.7.1.1) and the lists they stand in."""
 
 import difflib
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -10,6 +11,8 @@ Value = int | float | str | None
 """None is a value that the machine does not know, written `?` or left out."""
 
 PSEUDO_TOKENS = ("DATE", "TIME", "COUNT")
+DELIMITERS = ",;\t|"
+"""The standard's LD, and what machines and spreadsheets write in its place."""
 MAX_TEXT = 255
 QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
 INTEGER = r"[0-9]{1,18}"
@@ -17,7 +20,6 @@ CLOCK = re.compile(r"(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]")
 """A TIME_SPEC exactly as 3.9.2 has it."""
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,32}(?P<point>\.[0-9]*+)?|(?P<bare>\.[0-9]++))(?P<e>[eE][+-]?[0-9]++)?")
-_FIELD = re.compile(rf"\s*+{QUOTED}\s*+(?=,|\Z)|(?:[^,\[]++|\[[0-9*, ]*+\]|\[)*+")
 _QUOTED = re.compile(QUOTED)
 _BREAKS = re.compile(r"[\x00-\x1f]")
 _DATE = re.compile(r"([0-9]{4})-?([0-9]{2})-?([0-9]{2})")
@@ -102,15 +104,27 @@ def nearest_token(spelling: str, tokens: Iterable[str]) -> str:
     return folded[found[0]] if found else ""
 
 
-def split_fields(line: str) -> list[str]:
-    """Split at each LD outside quotes and array brackets. Fields keep their quotes and padding."""
-    if '"' not in line and "[" not in line:
-        return line.split(",")
+@functools.cache
+def _field_pattern(delimiter: str) -> re.Pattern[str]:
+    mark = re.escape(delimiter)
+    padding = rf"[^\S{mark}]*+"
+    quoted = rf"{padding}{QUOTED}{padding}(?={mark}|\Z)"
+    # A vendor's token may hold anything in its brackets. In any other field, brackets hold only indices.
+    vendors = rf"""{padding}@(?:[^{mark}\[(]++|\[[^\[\]"@]*+\]|\([^()"@]*+\)|[\[(])*+"""
+    other = rf"(?:[^{mark}\[]++|\[[0-9*, ]*+\]|\[)*+"
+    return re.compile(f"{quoted}|{vendors}|{other}")
+
+
+def split_fields(line: str, delimiter: str = ",") -> list[str]:
+    """Split at each LD outside quotes and a token's brackets. Fields keep their quotes and padding."""
+    if '"' not in line and "[" not in line and "(" not in line:
+        return line.split(delimiter)
+    pattern = _field_pattern(delimiter)
     fields = []
     start = 0
     while start <= len(line):
-        match = _FIELD.match(line, start)
-        assert match is not None  # the second branch matches the empty string
+        match = pattern.match(line, start)
+        assert match is not None  # the last branch matches the empty string
         fields.append(match[0])
         start = match.end() + 1
     return fields

@@ -1,0 +1,199 @@
+"""What a line of a report is, a header, a row of units or a shot, and which delimiter it has."""
+
+import re
+from collections.abc import Sequence
+
+from fbc.euromap63.files.columns import DECIMAL_COMMA, Column, KnownTokens
+from fbc.euromap63.files.dates import is_date, is_time
+from fbc.euromap63.files.values import DELIMITERS, QUOTED, is_quoted, read_number, split_fields, unquote
+
+_NAME = re.compile(r'[^"\x00-\x1f]++')
+# Type, unit and function (2.8.1). That tells a token from a text such as the cycle status `SetUp`.
+_FULL_TOKEN = re.compile(r"(?:Act|Set)[A-Z][a-z]++[A-Z]")
+_STARTS_AS_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z]")
+_SEVERAL_TOKENS = re.compile(r"\s(?:@|(?:Act|Set)[A-Z]|(?:TIME|DATE|COUNT)\b)")
+_ENCLOSED = re.compile(rf'{QUOTED}|\[[^\[\]"]*+\]|\([^()"]*+\)')
+_INDICES = re.compile(r" *+\[[^\[\]]*+\]")
+_CUT_INDEX = re.compile(r"\[[0-9, ]*+$")
+_OTHER_DELIMITER = re.compile(r'[0-9"?] *+[;\t|]++ *+[-+0-9"?.]')
+_UNIT = re.compile(
+    r"[\[(].*[\])]|(?:°|deg ?)[CF]?|%|(?:[mµc]?m|ccm|cm[3³]|in|[µm]?s|sec|min|h|k?g|bar|psi|[kM]?Pa"
+    r"|k?N|Nm|kWh?|1|U|l|t)(?:/\w+)?"
+    r"|rpm|pcs|celsius|seconds|cycles|shots|parts|cavities|[hms:]{5,8}|[ymdjt./-]{6,10}",
+    re.IGNORECASE,
+)
+_NAMES = {";": "semicolons", "\t": "tabs", "|": "vertical bars", ",": "commas"}
+_TEXT_PLACES = ("text", "unknown")
+
+
+def delimiter_name(delimiter: str) -> str:
+    return _NAMES[delimiter]
+
+
+def header_delimiter(line: str) -> str:
+    """The delimiter that a header has most often. A token may hold any of them in its brackets."""
+    outside = _ENCLOSED.sub("", _CUT_INDEX.sub("", line)).strip().rstrip(";")
+    # Tabs beside another delimiter are padding.
+    outside = re.sub(r"([,;|])\t++", r"\1", outside)
+    return max(DELIMITERS, key=outside.count)
+
+
+def header_tokens(header: str) -> list[str]:
+    """The fields of a header, without quotes and padding. A field may be empty."""
+    fields = split_fields(header, header_delimiter(header))
+    return [_INDICES.sub(_without_spaces, unquote(field).strip()) for field in fields]
+
+
+def _without_spaces(match: re.Match[str]) -> str:
+    return match[0].replace(" ", "")
+
+
+def row_delimiter(line: str, columns: Sequence[Column], usual: str) -> str:
+    """The delimiter under which a row makes most sense.
+
+    It is not always the header's, since the ordered tokens may stand in for a header.
+    """
+    others = [each for each in DELIMITERS if each != usual and each in line.rstrip("; \t")]
+    best, best_fit = usual, _fit(line, usual, columns) if others else (0.0, False, False)
+    for delimiter in others:
+        fit = _fit(line, delimiter, columns)
+        if fit > best_fit:
+            best, best_fit = delimiter, fit
+    return best
+
+
+def _fit(line: str, delimiter: str, columns: Sequence[Column]) -> tuple[float, bool, bool]:
+    """The share of the fields that are one value; whether their number is right; a decimal comma."""
+    fields = [field.strip() for field in split_fields(line.rstrip("; "), delimiter)]
+    right_number = len(fields) == len(columns)
+    whole, decimal_comma = 0, False
+    for index, field in enumerate(fields):
+        if right_number and columns[index].form == "text" and '"' not in field:
+            whole += 1
+        elif DECIMAL_COMMA.fullmatch(field):
+            # By itself, 9,12 may as well be two values.
+            whole += len(fields) > 1
+            decimal_comma = len(fields) > 1
+        elif is_quoted(field) or not any(each in field for each in DELIMITERS):
+            whole += 1
+    return whole / len(fields), right_number, decimal_comma
+
+
+def mixes_delimiters(fields: Sequence[str], columns: Sequence[Column]) -> bool:
+    """Whether fields such as `9;12` and `5;7` show that a row was cut at the wrong places."""
+    suspects = [
+        index
+        for index, field in enumerate(fields)
+        if columns[index].form != "text" and not is_quoted(field.strip()) and _OTHER_DELIMITER.search(field)
+    ]
+    return len(suspects) > 1 or any(index == 0 or columns[index].form != "unknown" for index in suspects)
+
+
+def starts_as_token(text: str) -> bool:
+    """Whether a field starts as the tokens of 2.8.1 do."""
+    return _STARTS_AS_TOKEN.match(text) is not None
+
+
+def could_be_token(text: str) -> bool:
+    """Whether a field is a name, or all digits as some vendors' tokens are."""
+    if not _NAME.fullmatch(text) or text == "?" or _SEVERAL_TOKENS.search(text):
+        return False
+    if text.isdigit():
+        return True
+    if not any(each.isalpha() or each == "@" for each in text):
+        return False
+    return read_number(text) is None and not is_date(text) and not is_time(text)
+
+
+def is_header(line: str, header: str, columns: Sequence[Column], known: KnownTokens) -> bool:
+    """Whether a line names columns. `header` and `columns` are those in force, if there are any."""
+    # A wrap may cut the last token inside its brackets.
+    line = _CUT_INDEX.sub("", line.rstrip(",;| \t"))
+    delimiter = header_delimiter(line)
+    fields = [field.strip() for field in split_fields(line, delimiter)]
+    tokens = [unquote(field).strip() for field in fields]
+    if not all(could_be_token(token) for token in tokens if token):
+        return False
+    present = [column.token.lower() for column in columns]
+    if [token.lower() for token in header_tokens(line)] == present:
+        return True
+    named = [known.has(each) or each.lower() in present or bool(_FULL_TOKEN.match(each)) for each in tokens]
+    has_numbers = any(token.isdigit() and not named[index] for index, token in enumerate(tokens))
+    if not columns:
+        if any(map(starts_as_token, tokens)) or any(named):
+            return True
+        return all(field and not re.search(r'[\s"]', field) for field in fields) and not has_numbers
+    # A text may start with @ too, and then it has quotes. Or the machine quotes all, its header included.
+    quotes_all = header.startswith('"')
+    vendors = [field.startswith("@") or (quotes_all and field.startswith('"@')) for field in fields]
+    forms = [column.form for column in columns]
+    if len(fields) != len(columns):
+        forms = ["unknown"] * len(fields)
+    if has_numbers:
+        # They are a row's values, unless a token stands where no row could have it.
+        if (named[0] or vendors[0]) and not tokens[0].isdigit() and columns[0].form not in _TEXT_PLACES:
+            return True
+        return any(_is_surely_a_token(field) and forms[i] != "text" for i, field in enumerate(fields))
+    places = [index for index in range(len(fields)) if named[index] or vendors[index]]
+    names = [index for index in places if not tokens[index].isdigit()]
+    if len(fields) != len(columns):
+        return any(not fields[index].startswith('"') for index in names) or 2 * sum(named) > len(fields)
+    if any(forms[index] not in _TEXT_PLACES for index in names):
+        return True
+    # The line would do as a row of texts, so one value that looks like a token proves nothing.
+    if len(fields) == 1 and fields[0].startswith('"') and not quotes_all:
+        return False
+    evidence = sum(named) if set(forms) == {"text"} else len(places)
+    return 2 * evidence > len(fields)
+
+
+def _is_surely_a_token(field: str) -> bool:
+    return field in ("DATE", "COUNT") or _FULL_TOKEN.match(field) is not None
+
+
+def continues_header(before: str, line: str, *, at_wrap_width: bool) -> bool:
+    """Whether a line is the rest of a wrapped header. `before` is the line before it."""
+    if not line.startswith(" ") or not line.strip():
+        return False
+    if re.match(r" [0-9,]*+\]", line):
+        return True
+    whole = header_tokens(_CUT_INDEX.sub("", line.strip(",;| \t")))
+    # The first piece may be the end of a token, which can be all digits.
+    if at_wrap_width and len(whole) > 1:
+        whole = whole[1:]
+    if not all(map(could_be_token, whole)) or all(map(str.isdigit, whole)):
+        return False
+    if any(map(starts_as_token, whole)):
+        return True
+    return not any(map(str.isdigit, whole)) and (at_wrap_width or before.endswith(","))
+
+
+def is_units_row(fields: Sequence[str], columns: Sequence[Column]) -> bool:
+    """Whether a line gives the columns' units, as in `-,-,s,bar`."""
+    units = dashes = 0
+    typed = any(column.form not in _TEXT_PLACES for column in columns)
+    for field, column in zip(fields, columns, strict=True):
+        text = unquote(field).strip()
+        if column.form == "text" or not text:
+            continue
+        if text[0].isdigit() and not text.startswith("1/"):
+            return False
+        if _UNIT.fullmatch(text) and text.strip("-./") and (typed or not is_quoted(field.strip())):
+            units += typed or not (len(text) == 1 and text.isupper())
+        elif text == "-":
+            dashes += 1
+        elif not typed or read_number(text) is not None or text == "?":
+            return False
+    return units > 0 or dashes > 1
+
+
+def holds_no_shot(fields: Sequence[str], columns: Sequence[Column]) -> bool:
+    """Whether a line has only words where dates, times and numbers belong, as a translated header has."""
+    typed = [
+        unquote(field).strip()
+        for field, column in zip(fields, columns, strict=True)
+        if column.form in ("date", "time", "number")
+    ]
+    words = [text for text in typed if text[:1].isalpha() and not is_date(text)]
+    words = [word for word in words if word.lower() not in ("nan", "inf")]
+    return len(words) > 1 and not any(text[:1].isdigit() for text in typed)

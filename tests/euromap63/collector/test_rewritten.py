@@ -1,0 +1,128 @@
+"""A file that is written anew is noticed wherever it changed, also from a position of the first release."""
+
+import hashlib
+import os
+
+import pytest
+
+from fbc.sinks.store import open_store
+from tests.euromap63.collector.test_following import HEADER, Followed, line
+from tests.support.press import armed, column
+
+
+def wide(shot, columns=700, place=0, timed=True):
+    tokens = [f"@Set{n:04}" for n in range(columns)]
+    values = ["1234.500"] * columns
+    tokens[place], values[place] = "ActCntCyc", f"{shot:08}"
+    if timed:
+        tokens[place + 1], values[place + 1] = "TIME", f"06:00:{shot:02}"
+    return f"{','.join(tokens)}\r\n{','.join(values)}\r\n"
+
+
+def wrapped(text):
+    return "".join(
+        "\r\n ".join(t[at : at + 1000] for at in range(0, len(t), 1000)) + "\r\n" for t in text.split()
+    )
+
+
+def rewrite(spc, text, seconds=3, keep_time=False):
+    before = spc.file.stat() if spc.file.exists() else None
+    spc.file.write_bytes(text.encode())
+    if before:
+        os.utime(spc.file, ns=(before.st_atime_ns, before.st_mtime_ns + (0 if keep_time else 10**9)))
+    spc.rig.advance(seconds)
+
+
+@pytest.mark.parametrize(("columns", "place"), [(700, 0), (2000, 1000), (9000, 4000)])
+@pytest.mark.parametrize(("timed", "shape"), [(True, str), (False, str), (True, wrapped)])
+def test_each_shot_of_a_wide_rewritten_report(rig, columns, place, timed, shape):
+    spc = Followed(rig)
+    for shot in range(1, 5):
+        rewrite(spc, shape(wide(shot, columns, place, timed)), keep_time=True)
+    assert (spc["ActCntCyc"], spc.values("set-aside")) == ([1, 2, 3, 4], [])
+
+
+def test_an_ordered_report_that_is_rewritten_while_fbc_is_stopped(rig):
+    press = armed(rig)
+    for shot in (1, 2, 2, 3):
+        rig.kill()
+        press.path(press.report.file).write_bytes(wide(shot).encode())
+        rig.start().advance(2)
+    assert column(rig.folder, "ActCntCyc") == [1, 2, 3]
+
+
+@pytest.mark.parametrize("keep_time", [False, True])
+@pytest.mark.parametrize("header", [HEADER, HEADER.replace("COUNT", "@Shot")])
+def test_one_changed_row_in_a_large_file_is_stored_and_no_other_again(rig, header, keep_time):
+    rows = [line(count, "12.5000000000000000000000000000000" + "0" * 100) for count in range(1, 2001)]
+    spc = Followed(rig).add(header + "".join(rows))
+    rows[1000] = rows[1000].replace("12.5", "13.5")
+    rewrite(spc, header + "".join(rows), 15 if keep_time else 6, keep_time)
+    assert spc.add(line(2001, 9))["ActTimCyc"] == [*[12.5] * 2000, 13.5, 9]
+    assert spc.values("gap") == []
+
+
+def test_a_file_that_keeps_its_last_rows(rig):
+    spc = Followed(rig)
+    for last in range(3, 8):
+        rewrite(spc, HEADER.replace("COUNT", "@Shot") + "".join(map(line, range(last - 2, last + 1))))
+    assert spc["@Shot"] == [1, 2, 3, 4, 5, 6, 7]
+
+
+def first_release_position(rig, text, header):
+    """Stores the position that the first release had after it read `text` in one go."""
+
+    def digest(data):
+        return hashlib.blake2b(data, digest_size=12).hexdigest()
+
+    data = text.encode()
+    head = b"".join(data.splitlines(keepends=True)[:2])
+    position = {
+        "offset": len(data),
+        "line": text.count("\n"),
+        "anchor": digest(data[-4096:]),
+        "head": digest(head),
+        "head_size": len(head),
+        "header": header,
+        "wide": "",
+        "skipping": False,
+    }
+    state = {
+        "files": {"spc.dat": position},
+        "former": [],
+        "ordered": "",
+        "header": header,
+        "rotations": 0,
+        "counts": {"last": None, "holes": []},
+    }
+    open_store(rig.context).commit("PRESS", [], positions={"feed followed": state}, received=0)
+    rig.kill()
+
+
+@pytest.mark.parametrize("rows", [3, 30_000])
+def test_a_position_of_the_first_release_is_read_on(rig, rows):
+    spc, text = Followed(rig), "ActCntCyc,ActTimCyc\r\n" + "7,12.5\r\n" * rows
+    first_release_position(rig, text, "ActCntCyc,ActTimCyc")
+    spc.file.write_bytes(f"{text}8,9\r\n".encode())
+    rig.start().advance(60)
+    rig.kill()
+    rig.start()
+    assert spc.add("9,9\r\n")["ActCntCyc"] == [8, 9]
+
+
+@pytest.mark.parametrize(("shot", "new"), [(1, [3]), (2, [2, 3])])
+def test_a_rewritten_report_at_the_upgrade(rig, shot, new):
+    spc = Followed(rig)
+    first_release_position(rig, wide(1), wide(1).split()[0])
+    spc.file.write_bytes(wide(shot).encode())
+    rig.start().advance(3)
+    rewrite(spc, wide(3))
+    assert spc["ActCntCyc"] == new
+
+
+def test_a_header_that_the_first_release_could_not_read_is_found_at_the_upgrade(rig):
+    spc, text = Followed(rig), "ActCntCyc;ActTimCyc\r\n7;12,5\r\n"
+    first_release_position(rig, text, "")
+    spc.file.write_bytes(f"{text}8;9,5\r\n".encode())
+    rig.start().advance(3)
+    assert spc.values() == [{"ActCntCyc": 8, "ActTimCyc": 9.5}]
