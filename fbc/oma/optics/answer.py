@@ -11,6 +11,7 @@ from fbc.oma.files import SIDES, Document, Record, RecordError, Status, Surface,
 from fbc.oma.files.records import as_field
 from fbc.oma.optics import scope
 from fbc.oma.optics.curves import CurveUnits, compare_generator_curves, read_scale
+from fbc.oma.optics.figures import Values, figure, index_figure
 from fbc.oma.optics.frame import FRAME_LABELS
 from fbc.oma.optics.lens import make
 from fbc.oma.optics.limits import check_limits, front_curves
@@ -18,11 +19,13 @@ from fbc.oma.optics.matrix import surface
 from fbc.oma.optics.ranges import RANGES
 from fbc.oma.optics.remarks import Code, Refused, Remark
 from fbc.oma.optics.request import read_order, read_rx
-from fbc.oma.optics.results import ECHOED, Values, figure, index_figure, results
+from fbc.oma.optics.results import ECHOED, results
 from fbc.oma.optics.side import Side
 from fbc.oma.optics.torus import NoSurface
 
-LABELS: tuple[str, ...] = tuple(dict.fromkeys(("DO", *RANGES, *scope.SCOPE_LABELS, *ECHOED, *FRAME_LABELS)))
+LABELS: tuple[str, ...] = tuple(
+    dict.fromkeys(("DO", "PIND", *RANGES, *scope.SCOPE_LABELS, *ECHOED, *FRAME_LABELS))
+)
 """Every label that is read. A request cut to fewer could hide an addition or a slab-off."""
 
 _FINEST, _COARSEST = 0.25, 5.0
