@@ -4,8 +4,9 @@ Records of our own keep this in the file itself:
 
     _FBCSTATUS=status;cause;warning...      how the last request ended
     _FBCINPUTS=digest;label;label...        what it was made from
-    _FBCRESULTS=label|digest;...            the records that it brought
-    _FBCWAS=label;value                     a line of the lab's own that a result replaced
+    _FBCRESULTS=label|digest;...            the records that it brought; without a digest, those it withdrew
+    _FBCWAS=label;value                     a line of the lab's own that was replaced or withdrawn
+    _FBCPRISM=1                             the lab generates prism by GPRVM, so the job must state it
     _FBCNOTIFIED=code;code...               the notices that were sent
 
 A result such as CRIB is an input too. It must not pass for the lab's wish in the next request.
@@ -20,12 +21,19 @@ from fbc.oma.exchange.initialization import CONTROL
 from fbc.oma.exchange.status import Verdict, remarks
 from fbc.oma.files import Document, Record, RecordError, Status, compose, read, write
 from fbc.oma.files.datasets import flattened, key_of
+from fbc.oma.files.design_records import FIGURES, SURFACE, is_built_in, ready_for_design, without_figures
+from fbc.oma.files.left_only import for_left_lens
 from fbc.oma.files.records import Line, as_field, to_number
+from fbc.oma.files.trust import open_blocks
+from fbc.oma.optics import conventional
 from fbc.text import lines
 
 _OURS = ("_FBCSTATUS", "_FBCINPUTS", "_FBCRESULTS", "_FBCWAS")
 _NO_INPUT = ("REQ", "JOB", "TXTENC", "TOKEN", "XSTATUS", "PRI", "BILLOK")
-_SURFACE = ("LDPATH", "LDTYPE", "SDLPATH", "LDCRYPT")
+_GENERATES_PRISM = "_FBCPRISM"
+_WITHDRAWN = ""
+"""The digest of a label that has no value."""
+_MOST_WARNINGS = 8
 
 
 def _digest(value: object) -> str:
@@ -60,21 +68,40 @@ def _digest_of(job: Document, labels: Iterable[str]) -> str:
     return _digest([job.job, *(prints.get(label) for label in labels)])
 
 
-def inputs(job: Document) -> Document:
-    """The job as it would be without our design. A result that someone has changed since is theirs."""
-    if not any(label in job for label in _OURS):
-        return job
+def _taken_back(job: Document) -> tuple[Document, Document]:
+    """The job without our design, and the lab's own records that this had replaced or withdrawn.
+
+    A result that someone has changed since is theirs, and stays.
+    """
     prints, results = _prints(job), job.get("_FBCRESULTS")
     brought = (text.partition("|") for text in (results.fields if results else ()))
-    unchanged = {label for label, _, digest in brought if prints.get(label) == digest}
+    unchanged = {label for label, _, digest in brought if label and prints.get(label, _WITHDRAWN) == digest}
     earlier = "".join(f"{record.value.replace(';', '=', 1)}\n" for record in job.all("_FBCWAS"))
-    restored = read(earlier.encode(errors="replace")).select(sorted(unchanged), unknown=False)
-    return job.without(*_OURS, *unchanged, *_SURFACE).add(*restored)
+    replaced = read(earlier.encode(errors="replace")).select(sorted(unchanged), unknown=False)
+    return job.without(*_OURS, *unchanged, *SURFACE), job.with_contents(replaced)
+
+
+def inputs(job: Document) -> Document:
+    """The job without our design. What the lab asked for comes back, but not the results of an older one."""
+    if not _has_been_sent(job):
+        return job
+    rest, replaced = _taken_back(job)
+    return rest.add(*without_figures(replaced).items)
 
 
 def without_surface(job: Document) -> Document:
-    """Ready to be designed anew, whoever designed it before."""
-    return inputs(job).without(*_SURFACE)
+    """Ready to be designed anew, whoever designed it before. The figures that belong to a surface go too."""
+    if is_foreign(job):
+        job = without_figures(job)
+    return inputs(job).without(*SURFACE)
+
+
+def has_our_results(job: Document) -> bool:
+    return "_FBCRESULTS" in job
+
+
+def _has_been_sent(job: Document) -> bool:
+    return any(label in job for label in _OURS)
 
 
 def has_rx(job: Document) -> bool:
@@ -84,12 +111,16 @@ def has_rx(job: Document) -> bool:
 def is_current(job: Document) -> bool:
     """Whether its last request, answered or refused, was made from what the job holds now."""
     stamp = job.get("_FBCINPUTS")
-    return stamp is not None and stamp.fields[0] == _digest_of(inputs(job), stamp.fields[1:])
+    # The first release merged the lines of an encrypted block as if they were the job's.
+    if stamp is None or open_blocks(job):
+        return False
+    rest, replaced = _taken_back(job)
+    return stamp.fields[0] == _digest_of(rest.add(*replaced.items), stamp.fields[1:])
 
 
 def is_foreign(job: Document) -> bool:
     """It has a surface that we did not ask for."""
-    return job.text("LDPATH") is not None and not any(label in job for label in _OURS)
+    return job.text("LDPATH") is not None and not _has_been_sent(job)
 
 
 def verdict_in(job: Document) -> Verdict | None:
@@ -106,8 +137,9 @@ def input_labels(request: Document, job: Document, verdict: Verdict) -> list[str
 
 
 def same_inputs(one: Document, other: Document, labels: Iterable[str]) -> bool:
+    """The figures of an earlier design do not count: the new one takes their place whatever they are."""
     labels = list(labels)
-    return _digest_of(one, labels) == _digest_of(other, labels)
+    return _digest_of(without_figures(one), labels) == _digest_of(without_figures(other), labels)
 
 
 def with_token(job: Document, answer: Document) -> Document:
@@ -117,24 +149,68 @@ def with_token(job: Document, answer: Document) -> Document:
 
 def with_outcome(job: Document, answer: Document, verdict: Verdict, labels: list[str] | None) -> Document:
     """`job` holds inputs only. Without `labels` it is not marked as current, and so will be sent again."""
-    said = [as_field(text) for text in (verdict.cause, *remarks(answer, "W")[:8])]
-    notes = [Record("_FBCSTATUS", ";".join((f"{verdict.status:d}", *said)).rstrip(";"))]
+    if verdict.status == Status.OK:
+        job = for_left_lens(job)  # Beside the results, `X=value;` would read as the right lens's.
+    stamp = []
     if labels is not None:
-        notes.append(Record("_FBCINPUTS", ";".join((_digest_of(job, labels), *labels))))
-    job = with_token(job, answer)
+        stamp.append(Record("_FBCINPUTS", ";".join((_digest_of(job, labels), *labels))))
+    job, warnings = with_token(job, answer), remarks(answer, "W")[:_MOST_WARNINGS]
     if verdict.status != Status.OK:
-        return job.add(*notes)
-    # An echo of the trace has only the points that the design system asked for.
-    skip = [label for label in CONTROL if label != "SDFMODE"] + ["TRCFMT"] * ("TRCFMT" in job) + list(_OURS)
-    known = [
-        item for item in answer.items if not (isinstance(item, Record) and set(item.fields) <= {"", "?"})
-    ]
-    merged = job.merged(answer.with_contents(known), skip=skip)
+        return job.add(_status_note(verdict, warnings), *stamp)
+
+    design = _design_in(answer, job)
+    merged = ready_for_design(job, design).merged(design)
+    if _generates_prism(job) and is_built_in(merged) and "LDPATH" in merged:
+        merged, warning = _with_prism_to_generate(merged)
+        warnings.append(warning)
     before, after = _prints(job), _prints(merged)
-    brought = [label for label, digest in after.items() if label and before.get(label) != digest]
-    replaced = write(Document.of(None, None, job.select(brought, unknown=False))).decode(errors="replace")
-    notes.append(Record("_FBCRESULTS", ";".join(f"{label}|{after[label]}" for label in brought)))
-    return merged.add(*notes, *(Record("_FBCWAS", line.replace("=", ";", 1)) for line in lines(replaced)))
+    # A figure counts even if it is as before, or it would stay behind when this design is withdrawn.
+    brought = [label for label in after if label and (before.get(label) != after[label] or label in FIGURES)]
+    withdrawn = [label for label in before if label and label not in after]
+    if withdrawn:
+        warnings.append(f"B: Withdrawn, as they belong to the earlier design: {' '.join(withdrawn)}")
+    changes = [f"{label}|{after.get(label, _WITHDRAWN)}" for label in (*brought, *withdrawn)]
+    if _generates_prism(job):
+        merged = merged.set(_GENERATES_PRISM, 1)
+    notes = [_status_note(verdict, warnings), *stamp, Record("_FBCRESULTS", ";".join(changes))]
+    return merged.add(*notes, *_as_they_were(job, [*brought, *withdrawn]))
+
+
+def _design_in(answer: Document, job: Document) -> Document:
+    """The records of an answer that go into the job."""
+    skipped = [label for label in (*CONTROL, *_OURS) if label != "SDFMODE"]
+    if "TRCFMT" in job:  # An echo of the trace has only the points that the design system asked for.
+        skipped.append("TRCFMT")
+    items = answer.without(*skipped).items
+    return answer.with_contents(
+        item for item in items if not (isinstance(item, Record) and item.says_nothing)
+    )
+
+
+def _generates_prism(job: Document) -> bool:
+    """Whether the lab has given a GPRVM of its own. Its software then takes the prism from there."""
+    stated = job.get("GPRVM")
+    return _GENERATES_PRISM in job or (stated is not None and any(map(to_number, stated.fields)))
+
+
+def _with_prism_to_generate(job: Document) -> tuple[Document, str]:
+    """With the true prism in the place of the zeros that go with a matrix, and a warning that says so."""
+    try:
+        values = {eye: conventional.generator_values(job, eye) for eye in job.sides}
+    except RecordError as error:
+        return job.without(*conventional.NO_PRISM), f"B: GPRVM cannot be calculated: {error.message}"
+    warning = "B: GPRVM is for a generator that cuts by curves. With LDPATH, use no GPRVM"
+    return conventional.with_values(job, values), warning
+
+
+def _status_note(verdict: Verdict, warnings: list[str]) -> Record:
+    said = [as_field(text) for text in (verdict.cause, *warnings)]
+    return Record("_FBCSTATUS", ";".join((f"{verdict.status:d}", *said)).rstrip(";"))
+
+
+def _as_they_were(job: Document, labels: list[str]) -> list[Record]:
+    text = write(Document.of(None, None, job.select(labels, unknown=False))).decode(errors="replace")
+    return [Record("_FBCWAS", line.replace("=", ";", 1)) for line in lines(text)]
 
 
 def saved(document: Document) -> bytes:

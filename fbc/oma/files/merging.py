@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from fbc.oma.files.design_records import without_outdated
 from fbc.oma.files.document import Document
 from fbc.oma.files.radial import Trace
 from fbc.oma.files.reader import read
@@ -19,13 +20,15 @@ def merge(
     """`job` with the job data of `records` put in, as `Document.merged` does.
 
     Datasets come in as format 1 (DCS 7.5.6), and a damaged one raises RecordError. When a trace takes the
-    place of another, the old one's dimensions do not stay behind (5.4.9.3).
+    place of another, the old one's dimensions do not stay behind (5.4.9.3). Nor does a result that was
+    calculated from a value that changes.
     """
     data = Document.of("FIL").merged(records, skip=skip)
     arriving = read(compose(data), labels=job.labels)
     if side and (trace := arriving.trace(side)):
         # TRCFMT says only how a shape is turned, and a tracer may turn every lens as a right one (5.4.13).
         arriving = arriving if trace in arriving.traces else arriving.put(trace)
+    job = without_outdated(job, Document().merged(arriving, side=side))
     merged = job.merged(arriving, side=side)
     if not arriving.traces:
         return merged
