@@ -83,12 +83,16 @@ class LabFolders:
         with _nameless(subject.filing):
             return self._folders[subject.filing].delete(subject.name)
 
-    def surface(self, path: str) -> Document:
+    @property
+    def generators_read_surfaces(self) -> bool:
+        return self._station.settings.gen_ld_path
+
+    def surface(self, path: str, label: str = "LDPATH") -> Document:
         place, settings = self._surface_place(path), self._station.settings
         try:
             data = place.share.read(place.path, settings.max_file_size)
         except Missing as error:
-            raise InputError(f"LDPATH: {error}") from None
+            raise InputError(f"{label}: {error}") from None
         return settings.read(data, str(place))
 
     def delete_surface(self, path: str, job: str) -> None:

@@ -29,8 +29,12 @@ class Lab(Protocol):
 
     def delete(self, subject: Subject) -> bool: ...
 
-    def surface(self, path: str) -> Document:
-        """The file that an LDPATH names."""
+    @property
+    def generators_read_surfaces(self) -> bool:
+        """Whether a device that asks for the preset GEN packet cuts by LDPATH."""
+
+    def surface(self, path: str, label: str = "LDPATH") -> Document:
+        """The file that an LDPATH or an SDLPATH names."""
 
     def delete_surface(self, path: str, job: str) -> None: ...
 
