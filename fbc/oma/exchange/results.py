@@ -33,7 +33,7 @@ _NO_INPUT = ("REQ", "JOB", "TXTENC", "TOKEN", "XSTATUS", "PRI", "BILLOK")
 _GENERATES_PRISM = "_FBCPRISM"
 _WITHDRAWN = ""
 """The digest of a label that has no value."""
-_MOST_WARNINGS = 8
+_MOST_WARNINGS = 32
 
 
 def _digest(value: object) -> str:

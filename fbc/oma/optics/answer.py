@@ -34,14 +34,15 @@ _LOW_RESOLUTION_STEP = 2.5
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    curve_units: CurveUnits = "tind"
+    curve_units: CurveUnits | None = "tind"
+    """None if the lab has not stated them: then a job's own records decide, or else `tind`."""
     matrix_step: float = 0.5
     """The distance between the points of a surface, in millimetres."""
     low_resolution: bool = True
     """Whether the coarse surfaces for an SDL are made too."""
 
     def __post_init__(self) -> None:
-        if self.curve_units not in get_args(CurveUnits):
+        if self.curve_units not in (None, *get_args(CurveUnits)):
             raise SettingsError(f"the curve units must be one of {', '.join(get_args(CurveUnits))}")
         if not _FINEST <= self.matrix_step <= _COARSEST:
             raise SettingsError(f"the matrix step must be from {_FINEST:g} to {_COARSEST:g} mm")
@@ -96,6 +97,7 @@ def select_blank(request: Document, options: Options = _DEFAULTS) -> Answer:
     def one(side: Side) -> Values:
         rx, scale = read_rx(side), read_scale(side, options.curve_units)
         scope.warn_of_other_designs(side)
+        scope.state_what_may_be_lost(side)
         if side.number("LIND") is None:
             side.remarks.add(Code.ASSUMED, "LIND", f"LIND is not given: {scale.lind:g} was used")
         side.remarks.stop_if_refused()
@@ -106,7 +108,7 @@ def select_blank(request: Document, options: Options = _DEFAULTS) -> Answer:
     return _refusal(remarks) or Answer(0, "", (*_records(values), *_xstatus(remarks)), remarks, tuple(values))
 
 
-def check_curves(job: Document, curve_units: CurveUnits = "tind") -> list[Problem]:
+def check_curves(job: Document, curve_units: CurveUnits | None = "tind") -> list[Problem]:
     """Warnings where a calculated job's FRNT, GBASE and GCROS do not give its Rx, whoever calculated it."""
     record, problems = job.get("FRNT") or job.get("FRNTR"), []
     line = record.line if record else None
