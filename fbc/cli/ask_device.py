@@ -1,5 +1,6 @@
 """`fbc ask` for a device host: be one of its devices for a session."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from fbc.oma.files.datasets import key_of
 from fbc.oma.files.describe import recognise
 from fbc.oma.files.interchange import to_json
 from fbc.oma.files.reader import MAX_BYTES
+from fbc.oma.files.trust import doubts, refuse_if_damaged
 from fbc.oma.host.device import DeviceClient, reachable
 from fbc.oma.host.settings import DeviceHostSettings
 from fbc.oma.host.shapes import works_with_traces
@@ -43,6 +45,10 @@ class _Call:
         if not recognise(data):
             raise InputError("this is no OMA file", file=self.words[0], mend="See `fbc convert`.")
         document = read(data, file=self.words[0], encoding=self.settings.encoding)
+        with document.naming_file():
+            refuse_if_damaged(document)
+        for doubt in doubts(document):
+            print(printable(f"{self.words[0]}: warning: {doubt}", 2000), file=sys.stderr)
         job = self.words[1] if len(self.words) > 1 else document.job
         if job is None:
             raise SettingsError(

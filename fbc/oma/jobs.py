@@ -182,8 +182,8 @@ class JobFolder:
         if not self._ignore_zeros or number is None:
             return []
         found: list[_Found] = []
-        for entry in self.files(f"*{number}{EXTENSION}"):
-            if without_zeros(entry.name[: -len(EXTENSION)]) != number:
+        for entry in self.files(f"*{number}*{EXTENSION}"):
+            if without_zeros(entry.name[: -len(EXTENSION)].partition("~")[0]) != number:
                 continue
             data, document = self._load(entry.name)
             if document is not None and without_zeros(document.job or number) == number:

@@ -10,7 +10,7 @@ from fbc.oma.files import Document
 from fbc.oma.jobs import AmbiguousJob, JobFolder
 from fbc.runtime.station import Station
 from fbc.shares.share import Missing, temporary
-from fbc.takubo.records import remarks, with_trace
+from fbc.takubo.records import outranked, remarks, with_trace
 from fbc.takubo.settings import TakuboSettings
 from fbc.takubo.shapes import traces_of
 from fbc.takubo.signals import Machine, Signal, read_signals, spoken, write_signal
@@ -105,19 +105,20 @@ class Filing:
         def traced(old: Document | None) -> Document:
             return with_trace(old or Document(), signal, orientation)
 
-        name = ""
+        name, said = "", remarks(signal, orientation)
         if signal.bar_code:
             try:
                 with _naming_the_mend():
                     job = self._by_bar_code.update(self._name_of(signal.bar_code), traced)
-                name = (job and job.job) or ""
+                assert job is not None
+                name = job.job or ""
+                said += outranked(job)
             except InputError as error:
                 health.error(f"the trace of bar code {signal.bar_code} gets a job of its own: {error}")
         name = name or self._file_by_time(signal, stamp)
         via = temporary(f"{LAST_TRACED}.{_digest(self._station.name.encode())[:8]}")
         self._jobs.share.publish(LAST_TRACED, (name + EOL).encode(), via=via)
-        said = "".join(f"; {remark}" for remark in remarks(signal, orientation))
-        health.exchange(f"job {name} was traced on the {spoken(Machine, signal.sender)}{said}")
+        health.exchange("; ".join([f"job {name} was traced on the {spoken(Machine, signal.sender)}", *said]))
         health.count("traces")
         health.details["last_traced"] = name
 

@@ -4,6 +4,7 @@ A job also keeps every attached value in private records. While the shape and th
 they were traced, a machine is sent exactly what the tracer sent.
 """
 
+import contextlib
 import itertools
 import math
 import zlib
@@ -11,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from fbc.errors import InputError
-from fbc.oma.files import SIDES, Document, Record, Trace
+from fbc.oma.files import SIDES, Device, Document, Record, Trace, for_device
 from fbc.oma.files.drilling import is_feature
 from fbc.oma.files.layout import known_number
 from fbc.oma.files.left_only import for_left_lens, right_only_warnings
@@ -20,7 +21,7 @@ from fbc.oma.files.trust import doubts, refuse_if_damaged
 from fbc.takubo.attached import CENTRE
 from fbc.takubo.layout import EYES, PLACING, attached_values, is_multifocal, layout_doubts, lens_type
 from fbc.takubo.shapes import Orientation, growth, refuse_unlike_lenses, shape_of, traces_of, traces_to_cut
-from fbc.takubo.signals import LAYOUTS, Signal, Version
+from fbc.takubo.signals import LAYOUTS, Machine, Signal, Version, spoken
 
 _HEADER = "_TAKUBO"
 _ROWS = tuple(f"{_HEADER}{number}" for number in range(1, 6))
@@ -65,9 +66,32 @@ def remarks(signal: Signal, orientation: Orientation) -> list[str]:
     found = _off_centre(traces)
     if "DBL" not in _measures(signal.version, signal.attached, traces):
         found.append("the attached values give no DBL")
+    halves = [signal.attached.get("right_hpd", signal.attached.get("pd")), signal.attached.get("left_hpd")]
+    if signal.attached.get("half_pd") and any(halves) and not all(halves):
+        found.append("only one half PD was entered, so it is not turned into IPD")
     if signal.attached.get("height_type", _VC) not in (_VC, _VB):
         found.append("the height is not of type VC or VB, so it is not turned into OCHT or SEGHT")
     return found
+
+
+def outranked(job: Document) -> list[str]:
+    """What was entered at the tracer of a job that `with_trace` gave, and gives way to the order."""
+    stored = _stored(job)
+    if stored is None:
+        return []
+    found = []
+    for label, entered in _measures_as_filed(job, *stored).items():
+        with contextlib.suppress(InputError):  # A faulty value is refused when the job is served.
+            if label in _WEARER and _given(job, label) != entered:
+                values = ";".join(f"{value:g}" for value in entered)
+                found.append(f"{label}={values} from the keypad is not used, since the order has its own")
+    return found
+
+
+def for_machine(job: Document, machine: int) -> Document:
+    """With the PROC and PROCBLK records resolved that are meant for this blocker or edger."""
+    kind = "FBK" if machine == Machine.LS_80 else "EDG"
+    return for_device(job, Device(kind, "TAKUBO", spoken(Machine, machine)))
 
 
 def with_job(

@@ -13,7 +13,7 @@ from fbc.runtime.port_check import check_port
 from fbc.runtime.station import Finding, Station
 from fbc.takubo.dialogue import Asked, Dialogue, Event, Fault, Pulled, Send, Traced
 from fbc.takubo.filing import Filing
-from fbc.takubo.records import omissions, with_job
+from fbc.takubo.records import for_machine, omissions, with_job
 from fbc.takubo.settings import TakuboSettings
 from fbc.takubo.signals import Machine, Operation, Version, spoken, write_signal
 
@@ -121,7 +121,7 @@ class Takubo(Station[TakuboSettings]):
         who = f"the {spoken(Machine, asked.reply.receiver)}"
         try:
             self._filing.file()
-            job = self._filing.find(asked.bar_code)
+            job = for_machine(self._filing.find(asked.bar_code), asked.reply.receiver)
             reply = replace(asked.reply, bar_code=asked.bar_code or "")
             with job.naming_file():
                 reply = with_job(reply, job, self.settings.orientation, self.settings.pair_tolerance)

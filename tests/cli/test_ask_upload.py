@@ -79,6 +79,11 @@ def test_the_data_takes_the_form_that_the_host_chooses(ask):
     assert unpacked(values(data, "R")[0], 4) == EGG[::2]
 
 
+def test_a_record_that_stands_twice_is_named(ask, capsys):
+    assert values(ask("DBL=19")[1], "DBL") == ["19"]
+    assert "DBL stands more than once" in capsys.readouterr().err
+
+
 def test_one_shape_for_both_eyes_is_sent_as_two(ask):
     request, data = ask(f"TRCFMT=1;8;E;B;P {RADII}")
     assert (values(request, "TRCFMT"), values(data, "TRCFMT")) == (["1;8;E;B"], ["1;8;E;R;P", "1;8;E;L;P"])

@@ -7,9 +7,9 @@ import pytest
 from fbc.errors import InputError
 from fbc.oma.files import Trace, read
 from fbc.takubo import read_signals, write_signal
-from fbc.takubo.records import omissions
+from fbc.takubo.records import omissions, remarks
 from tests.support.takubo_machine import both_eyes, ellipse, three_d
-from tests.takubo.test_records import EGG, RADII, job_of, pair, served, traced
+from tests.takubo.test_records import DCS, EGG, RADII, job_of, pair, served, traced
 from tests.takubo.test_station import OTHER, REQUEST, Direct, by_bar_code, ini, jobs, put_job, radii_in
 
 MIRRORED_EGG = [EGG[(200 - n) % 400] for n in range(400)]
@@ -281,3 +281,20 @@ def test_single_values_of_a_left_lens_stay_the_left_lens_s():
         assert sent(job, "left_hpd", "left_height") == [3100, 5200]
     remake = order.set("SPH", 1, 2)
     assert "IPD, OCHT" in omissions(remake, served(remake))[0]
+
+
+def test_records_for_one_type_of_device_reach_that_machine(rig, machine):
+    path = put_job(rig, "1", [2500] * 400)
+    path.write_bytes(path.read_bytes() + b"PROC=BSIZ;EDG;;;1;1\r\nPROC=BSIZ;EDG;OTHER;;2;2\r\n")
+    rig.start(ini())
+    assert machine.ask(rig, REQUEST + by_bar_code(1)) == [[2550] * 400, [2500] * 400]
+
+
+def test_keypad_values_that_reach_no_record_are_named(rig, machine):
+    path = put_job(rig, "1")
+    path.write_bytes(path.read_bytes() + b"IPD=33;33\r\n")
+    rig.start(ini())
+    machine.ask(rig, both_eyes(RADII, bar_code="1", values={28: 6200}))
+    assert "IPD=31;31 from the keypad is not used" in rig.health().exchanges[-1].summary
+    (half,) = read_signals(both_eyes(RADII, values={12: 1, 26: 3100}))
+    assert remarks(half, DCS) == ["only one half PD was entered, so it is not turned into IPD"]

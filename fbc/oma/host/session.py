@@ -239,9 +239,7 @@ class Session:
     def _with_default_trace(self, job: Document, kind: str, labels: Sequence[str] | None) -> Terms:
         """The terms, with TRACEFORMAT for a device that has use for a trace and has proposed no format."""
         terms, is_asked = self.terms, shapes.asks_for_trace(job, kind, labels)
-        if "TRCFMT" in terms.formats or terms.declines_trace:
-            return terms
-        if not (is_asked or shapes.works_with_traces(kind)):
+        if "TRCFMT" in terms.formats or not (is_asked or shapes.works_with_traces(kind)):
             return terms
         if self._default_trace:
             return replace(terms, formats={**terms.formats, "TRCFMT": self._default_trace})

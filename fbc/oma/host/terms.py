@@ -51,8 +51,6 @@ class Terms:
     formats: Mapping[str, Offer] = field(default_factory=dict)
     """By header. Only what the device asked for."""
     drill_reference: str = ""
-    declines_trace: bool = False
-    """It has proposed TRCFMT=0."""
 
     @classmethod
     def of(cls, said: Document) -> Self:
@@ -68,7 +66,6 @@ class Terms:
             (said.text("SDFMODE") or "").upper() == "LMS",
             {header: offer for header in HEADERS if (offer := chosen_offer(header, said.all(header)))},
             _drill_reference(said),
-            any(record.field_at(0) == "0" for record in said.all("TRCFMT")),
         )
 
     def answers(self, proposals: Document, labels: Iterable[str] = NEGOTIATED) -> list[Record]:

@@ -237,12 +237,11 @@ def test_real_frames_go_through_an_upload_and_on_to_an_edger_that_takes_one_shap
 def test_traceformat_serves_the_devices_that_propose_none(rig):
     device = start_host(rig, "TRACEFORMAT=1;4;E;B", {"1": shape("R", EGG), "2": "DBL=18"})
     listing = device.request_id("DEV=EDG DEF=A D=DBL ENDDEF=A")
-    for request in ("EDG", "FBK", "DNL", listing, device.request_id("DEV=EDG")):
+    for request in ("EDG", "EDG TRCFMT=0", "FBK", "DNL", listing, device.request_id("DEV=EDG")):
         assert numbers(device.ask(f"REQ={request} JOB=1"), "R") == EGG[::2] + MIRRORED[::2]
     assert numbers(device.ask("REQ=EDG JOB=1 TRCFMT=1;8;E;R"), "R") == EGG
     assert values(device.ask("REQ=EDG JOB=2"), "TRCFMT") == ["0"]
-    for request in ("GEN", "EDG TRCFMT=0"):
-        assert values(device.ask(f"REQ={request} JOB=1"), "TRCFMT") == []
+    assert values(device.ask("REQ=GEN JOB=1"), "TRCFMT") == []
     assert warning(rig) == ""
 
 
@@ -298,3 +297,10 @@ def test_single_values_of_a_left_lens_stay_the_left_lens_s(rig):
     assert pair(job_in(rig), "SPH") == [None, 4]
     send(device, "INS", ["DO=L", "INSSPH=4.02;"], "2")
     assert (pair(job_in(rig, "2"), "INSSPH"), warning(rig)) == ([None, 4.02], "")
+
+
+def test_a_second_job_under_a_name_with_a_digest_counts_too(rig):
+    device = start_host(rig, "IGNOREZEROS=yes")
+    (rig.folder / "jobs/4711.FIL").write_bytes(b"REQ=FIL\r\nJOB=004711\r\nDBL=18\r\n")
+    (rig.folder / "jobs/4711~3f09c2d1.FIL").write_bytes(b"REQ=FIL\r\nJOB=4711\r\nDBL=19\r\n")
+    assert device.status("REQ=EDG JOB=4711") == 6
