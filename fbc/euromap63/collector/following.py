@@ -143,7 +143,7 @@ class Following:
             return token_type(token, settings, job)
 
         listed = (entry.token for entry in settings.saved_ids.entries)
-        known = KnownTokens([*self._tokens(job), *listed], listed_type)
+        known = KnownTokens(self._tokens(job), listed, listed_type)
         dates = Dates(settings.date_order, learned.orders)
         if kind == REPORT:
             return report_parser(known, dates, settings.max_parameters)

@@ -17,6 +17,7 @@ ListedType = Callable[[str], str]
 _PSEUDO_FORMS: dict[str, Form] = {"DATE": "date", "TIME": "time", "COUNT": "number"}
 _BOOLEANS = {"true": 1, "on": 1, "yes": 1, "false": 0, "off": 0, "no": 0}
 _TOKENS_MEND = "Give the types of the machine's tokens with TOKENS (or --tokens)."
+_MINUS_SIGN = "\u2212"
 _BEFORE_INDEX = re.compile(r"[^\[( ]*+")
 # What a controller or a spreadsheet prints for a number that does not fit or was not measured.
 NO_VALUE = re.compile(r"[-+]?[*#]{2,}+(?:[.,][*#]++)?|-{2,}+(?:[.,]-++)?|#[A-Z/0]++[!?]?|-?1\.#[A-Z]++0*+")
@@ -30,6 +31,8 @@ _GROUPED = re.compile(
 )
 # Numbers that a machine would not print so, but that are usual as the number of an order or a part.
 _LIKE_A_NAME = re.compile(r"0[0-9]++|[0-9]++[eE][0-9]++")
+# Texts that may as well be a number that went wrong.
+_LIKE_A_NUMBER = re.compile(r"[-+(<>]?[0-9].*|[-+]?(?:nan|inf)|n/a|null|err|error|-", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -41,31 +44,55 @@ def _not_listed(_: str) -> str:
     return ""
 
 
+class _Spellings:
+    """A list of tokens, to be looked up in any letter case and with any indices."""
+
+    def __init__(self, tokens: Iterable[str]) -> None:
+        self._tokens = tokens
+
+    @functools.cached_property
+    def _stems(self) -> dict[str, str]:
+        """Made only when a file has new lines, since the list may be long."""
+        stems = [token.partition("[")[0] for token in self._tokens]
+        return {stem.lower(): stem for stem in stems} | {stem: stem for stem in stems}
+
+    def of(self, spelling: str) -> str:
+        """The token as the list spells it, or nothing."""
+        stem, bracket, indices = spelling.partition("[")
+        known = self._stems.get(stem) or self._stems.get(stem.lower())
+        return known + bracket + indices if known else ""
+
+
 class KnownTokens:
     """What is known of a machine's tokens: their spelling and their type.
 
-    `names` are those that were ordered or listed. The standard's own are always known.
+    `ordered` are the tokens that were asked for, and `listed` those of a TOKENS file. The standard's own
+    are always known.
     """
 
-    def __init__(self, names: Iterable[str] = (), listed_type: ListedType | None = None) -> None:
-        self._names = dict.fromkeys(names)
-        self._by_lower_case = {name.lower(): name for name in reversed(self._names)}
+    def __init__(
+        self, ordered: Iterable[str] = (), listed: Iterable[str] = (), listed_type: ListedType | None = None
+    ) -> None:
+        self._ordered = _Spellings(ordered)
+        self._listed = _Spellings(listed)
         self._listed_type = listed_type or _not_listed
 
     def has(self, token: str) -> bool:
         return (
-            token.lower() in self._by_lower_case
-            or token.upper() in PSEUDO_TOKENS
+            token.upper() in PSEUDO_TOKENS
             or _stem(token).lower() in standard_names()
+            or bool(self._ordered.of(token) or self._listed.of(token))
         )
 
     def column(self, spelling: str) -> Column:
         """A token in another letter case gets its known spelling, so that it stays one column."""
         if spelling.upper() in PSEUDO_TOKENS:
             return Column(spelling.upper(), _PSEUDO_FORMS[spelling.upper()])
-        standard, standard_form = _by_the_standard(spelling)
-        token = spelling if spelling in self._names else self._by_lower_case.get(spelling.lower(), standard)
-        listed = self._listed_type(token)
+        token, standard_form = _by_the_standard(spelling)
+        if token in (token.upper(), token.lower()):
+            token = self._listed.of(token) or token
+        token = self._ordered.of(spelling) or token
+        listed = self._listed_type(self._listed.of(token) or token) or self._listed_type(token)
         if listed == "A" or standard_form == "text":
             return Column(token, "text")
         if listed:
@@ -143,18 +170,33 @@ def _guessed(text: str, column: Column, marks: str, remarks: Remarks) -> Value:
     """A field without quotes, of a token whose type nobody has given."""
     if NO_VALUE.fullmatch(text):
         return _null(text, column, "is no value", remarks)
-    grouped = _GROUPED.fullmatch(text)
+    plain = text.replace(_MINUS_SIGN, "-")
+    grouped = _GROUPED.fullmatch(plain)
     if (
-        read_number(text) is None
-        and not DECIMAL_COMMA.fullmatch(text)
+        read_number(plain) is None
+        and not DECIMAL_COMMA.fullmatch(plain)
         and not (grouped and grouped["fraction"])
     ):
+        if _LIKE_A_NUMBER.fullmatch(text):
+            _note_guess(text, column, "text", remarks)
         return _text(text, column, remarks)
     number = _number(text, column, marks, remarks)
     if number is not None and _LIKE_A_NAME.fullmatch(text):
-        message = f"the type of {column.token} is unknown, so {shown(text)} is read as the number {number}"
-        remarks.add("guessed-type", message, _TOKENS_MEND, subject=column.token)
+        _note_guess(text, column, f"the number {number}", remarks)
     return number
+
+
+def note_quoted_numbers(fields: Sequence[str], columns: Sequence[Column], remarks: Remarks) -> None:
+    """For a file that quotes every field, so that quotes do not show which token is a text."""
+    for field, column in zip(fields, columns, strict=True):
+        text = unquote(field)
+        if column.form == "unknown" and '"' in field and read_number(text.replace(",", ".")) is not None:
+            _note_guess(text, column, "text", remarks)
+
+
+def _note_guess(text: str, column: Column, guess: str, remarks: Remarks) -> None:
+    message = f"the type of {column.token} is unknown, so {shown(text)} is read as {guess}"
+    remarks.add("guessed-type", message, _TOKENS_MEND, subject=column.token)
 
 
 def _number(text: str, column: Column, marks: str, remarks: Remarks) -> Value:
@@ -163,7 +205,7 @@ def _number(text: str, column: Column, marks: str, remarks: Remarks) -> Value:
     number = read_number(text)
     if number is not None:
         return number
-    plain = text.replace("\u2212", "-")  # The minus sign of print.
+    plain = text.replace(_MINUS_SIGN, "-")
     grouped = _GROUPED.fullmatch(plain)
     if DECIMAL_COMMA.fullmatch(plain):
         tolerance, plain = "decimal-comma", plain.replace(",", ".")

@@ -28,8 +28,8 @@ _MONTHS = {
     )
     for name in names.split()
 }  # fmt: skip
-# A spreadsheet adds midnight to a date.
-_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00)?|12:00(?::00)? AM)$")
+# A spreadsheet adds midnight to a date, or takes it for a number.
+_ADDED = re.compile(r"[ T](?:0?0:00(?::00)?|12:00(?::00)? AM)$|(?<=^[0-9]{8})[.,]0++$")
 _PART = r"([0-9]{1,4}|[^\W\d_]{3,9})"
 _SEPARATOR = r"(?:[-/.,年月] ?| )"
 _THREE_PARTS = re.compile(rf"{_PART}{_SEPARATOR}{_PART}{_SEPARATOR}{_PART}[.日]?")
@@ -169,7 +169,7 @@ def _readings(spelling: str) -> Mapping[DateOrder, str]:
 
 @functools.lru_cache(maxsize=256)
 def _cached_readings(spelling: str) -> Mapping[DateOrder, str]:
-    spelling = _MIDNIGHT.sub("", spelling)
+    spelling = _ADDED.sub("", spelling)
     readings: dict[DateOrder, str] = {}
     for order in ORDERS:
         parts = _parts(spelling, order)

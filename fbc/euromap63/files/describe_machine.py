@@ -36,7 +36,7 @@ def describe(
         return entry.type if entry else ""
 
     names = [entry.token for entry in listed.entries]
-    known = KnownTokens(names, listed_type)
+    known = KnownTokens((), names, listed_type)
     # Reports and event logs are read as a collector reads them, where a stray byte costs only its value.
     text = decode_by_line(data, encoding)
     match _kind(text[:_HEAD], known):

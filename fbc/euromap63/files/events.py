@@ -8,7 +8,7 @@ from datetime import datetime
 from fbc.errors import InputError, Problem
 from fbc.euromap63.files.columns import Column, KnownTokens, decimal_marks, read_field
 from fbc.euromap63.files.dates import Dates, is_date, is_time, read_time
-from fbc.euromap63.files.layout import delimiter_name, starts_as_token
+from fbc.euromap63.files.layout import EMPTY_LINE, delimiter_name, starts_as_token
 from fbc.euromap63.files.remarks import Remarks, shown
 from fbc.euromap63.files.values import (
     Value,
@@ -20,6 +20,7 @@ from fbc.euromap63.files.values import (
     read_number,
     split_fields,
     unquote,
+    with_indices_joined,
 )
 from fbc.text import EOL, lines
 
@@ -120,7 +121,7 @@ def starts_an_event(line: str) -> bool:
     if len(fields) < 4:
         return False
     number, date, time = fields[:3]
-    return number.isdigit() + is_date(date) + is_time(time) >= 2
+    return (read_number(number) is not None) + is_date(date) + is_time(time) >= 2
 
 
 class EventReader:
@@ -141,6 +142,8 @@ class EventReader:
         self.remarks.index = index
         delimiter = _delimiter(line)
         fields = split_fields(line.strip().rstrip(";"), delimiter)
+        if len(fields) > 4 and "[" in fields[4] and self._is_token(fields[4].strip(' "')):
+            fields = split_fields(with_indices_joined(line, 1).strip().rstrip(";"), delimiter)
         if not starts_an_event(line) or len(fields) < 4:
             raise InputError("the line does not start with an event's number, date, time and cycle counter")
         if "\x00" in line:
@@ -174,7 +177,7 @@ class EventReader:
             rest = ["1", *rest]
         if len(rest) == 2:
             self.remarks.add("short-event", "the alarm has no text", subject="alarm")
-        active = unquote(rest[0]) == "1"
+        active = read_number(unquote(rest[0])) == 1
         alarm = self.remarks.checked_text(unquote(rest[1]), "the alarm's number")
         text = self._text(rest[2:], delimiter)
         return Alarm(base.number, base.date, base.time, base.cycle, active, alarm, text)
@@ -185,7 +188,7 @@ class EventReader:
     def _kind(self, rest: list[str], delimiter: str) -> str:
         """What the fields after the cycle counter are. Raises InputError unless that is sure."""
         first = unquote(rest[0]) if rest else ""
-        has_state = first in ("0", "1") and len(rest) > 1
+        has_state = first in ("0", "1", "0.0", "1.0") and len(rest) > 1
         names_a_token = self._is_token(first)
         if (
             has_state
@@ -315,7 +318,7 @@ def unwrapped(physical: list[str]) -> Iterable[tuple[int, str]]:
         if parts and (quotes % 2 == 0 or starts_an_event(line)):
             yield first, " ".join(parts)
             parts, quotes = [], 0
-        if line.strip(",;| \t\x1a"):
+        if not EMPTY_LINE.fullmatch(line):
             first = first if parts else number
             parts.append(line.strip())
             quotes += line.count('"')

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 
 from fbc.euromap63.files.columns import DECIMAL_COMMA, Column, KnownTokens
 from fbc.euromap63.files.dates import is_date, is_time
-from fbc.euromap63.files.values import DELIMITERS, QUOTED, is_quoted, read_number, split_fields, unquote
+from fbc.euromap63.files.values import (
+    DELIMITERS,
+    QUOTED,
+    is_quoted,
+    read_number,
+    split_fields,
+    unquote,
+    with_indices_joined,
+)
 
 _NAME = re.compile(r'[^"\x00-\x1f]++')
 # Type, unit and function (2.8.1). That tells a token from a text such as the cycle status `SetUp`.
@@ -22,6 +30,9 @@ _UNIT = re.compile(
     r"|rpm|pcs|celsius|seconds|cycles|shots|parts|cavities|[hms:]{5,8}|[ymdjt./-]{6,10}",
     re.IGNORECASE,
 )
+# Excel's note of the delimiter says nothing that the other lines do not show.
+EMPTY_LINE = re.compile(r'(?:[,;| \t\x1a]|"")*+|"?sep=."?[,;\t]*+', re.IGNORECASE)
+_SUMMARY = re.compile(r"(?:total|sum|summe|gesamt|average|mean|mittelwert|min|max):?", re.IGNORECASE)
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "vertical bars", ",": "commas"}
 _TEXT_PLACES = ("text", "unknown")
 
@@ -40,7 +51,7 @@ def header_delimiter(line: str) -> str:
 
 def header_tokens(header: str) -> list[str]:
     """The fields of a header, without quotes and padding. A field may be empty."""
-    fields = split_fields(header, header_delimiter(header))
+    fields = split_fields(with_indices_joined(header), header_delimiter(header))
     return [_INDICES.sub(_without_spaces, unquote(field).strip()) for field in fields]
 
 
@@ -108,7 +119,7 @@ def could_be_token(text: str) -> bool:
 def is_header(line: str, header: str, columns: Sequence[Column], known: KnownTokens) -> bool:
     """Whether a line names columns. `header` and `columns` are those in force, if there are any."""
     # A wrap may cut the last token inside its brackets.
-    line = _CUT_INDEX.sub("", line.rstrip(",;| \t"))
+    line = _CUT_INDEX.sub("", with_indices_joined(line).rstrip(",;| \t"))
     delimiter = header_delimiter(line)
     fields = [field.strip() for field in split_fields(line, delimiter)]
     tokens = [unquote(field).strip() for field in fields]
@@ -188,7 +199,9 @@ def is_units_row(fields: Sequence[str], columns: Sequence[Column]) -> bool:
 
 
 def holds_no_shot(fields: Sequence[str], columns: Sequence[Column]) -> bool:
-    """Whether a line has only words where dates, times and numbers belong, as a translated header has."""
+    """Whether a line has words where dates and numbers belong, as a translated header or a total has."""
+    if columns[0].form not in _TEXT_PLACES and _SUMMARY.fullmatch(unquote(fields[0])):
+        return True
     typed = [
         unquote(field).strip()
         for field, column in zip(fields, columns, strict=True)

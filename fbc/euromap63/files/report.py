@@ -8,7 +8,13 @@ from typing import Literal, NamedTuple
 
 from fbc.errors import InputError, Problem
 from fbc.euromap63.files import layout
-from fbc.euromap63.files.columns import KnownTokens, ListedType, decimal_marks, read_field
+from fbc.euromap63.files.columns import (
+    KnownTokens,
+    ListedType,
+    decimal_marks,
+    note_quoted_numbers,
+    read_field,
+)
 from fbc.euromap63.files.dates import DateOrder, Dates, is_standard_date, read_time
 from fbc.euromap63.files.plain_rows import PlainRows
 from fbc.euromap63.files.remarks import Remarks
@@ -23,8 +29,6 @@ Growth = Literal["growing", "quiet", "finished"]
 _WRAP_WIDTH = range(900, 1100)
 _MOST_PARTS = 2_000
 _NO_HEADER = "no header names the columns"
-# Excel's note of the delimiter says nothing that the header does not show.
-_EMPTY_LINE = re.compile(r'(?:[,;| \t\x1a]|"")*+|"?sep=."?[,;\t]*+', re.IGNORECASE)
 _A_NUMBER_FIELD = re.compile(r'(?:^|[,;|\t])[ "]*+[-+]?[0-9][0-9.:]*+[ "]*+(?:$|[,;|\t])')
 
 
@@ -115,7 +119,7 @@ class ReportReader:
                 reading.rows.append(Row(self.columns, values))
                 reading.starts.append(index)
                 reading.taken += 1
-            elif _EMPTY_LINE.fullmatch(line) and not self._is_row_of_empty_texts(line):
+            elif layout.EMPTY_LINE.fullmatch(line) and not self._is_row_of_empty_texts(line):
                 reading.taken += 1
             elif layout.is_header(line, self.header, self._columns, self._known):
                 self._take_header(physical, growth, reading)
@@ -177,7 +181,7 @@ class ReportReader:
         if layout.is_units_row(fields, self._columns):
             reading.remarks.add("units-row", "a line of units is not a shot, and is left out")
         elif layout.holds_no_shot(fields, self._columns):
-            reason = "the line has only words where numbers belong"
+            reason = "the line has words where numbers belong"
             reading.unreadable.append(Unreadable(first, with_stray_bytes_shown(line), reason, False))
         else:
             reading.rows.append(Row(self.columns, self._values(fields, delimiter, reading.remarks)))
@@ -253,6 +257,8 @@ class ReportReader:
             self._plain_rows = PlainRows(self._columns, fields, singly)
         if any("," in each for each in fields):
             marks = decimal_marks(fields, self._columns, delimiter)
+        if self.header.startswith('"'):
+            note_quoted_numbers(fields, self._columns, remarks)
         return [
             read_field(each, column, marks, remarks)
             for each, column in zip(fields, self._columns, strict=True)
@@ -316,7 +322,7 @@ def read_report(
             return "A"
         return types(token) if types else ""
 
-    known = KnownTokens([*layout.header_tokens(header), *names] if header else names, listed_type)
+    known = KnownTokens(layout.header_tokens(header), names, listed_type)
     reader = ReportReader(header, known=known, dates=Dates(date_order))
     physical = lines(text.rstrip("\x00"))
     reading = reader.read(physical, "finished")

@@ -20,6 +20,7 @@ CLOCK = re.compile(r"(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]")
 """A TIME_SPEC exactly as 3.9.2 has it."""
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,32}(?P<point>\.[0-9]*+)?|(?P<bare>\.[0-9]++))(?P<e>[eE][+-]?[0-9]++)?")
+_SPLIT_INDICES = re.compile(r'(?<=\w)\[ *+([0-9]++) *+"?[,;|\t] *+"? *+([0-9]++) *+\]')
 _QUOTED = re.compile(QUOTED)
 _BREAKS = re.compile(r"[\x00-\x1f]")
 _DATE = re.compile(r"([0-9]{4})-?([0-9]{2})-?([0-9]{2})")
@@ -102,6 +103,11 @@ def nearest_token(spelling: str, tokens: Iterable[str]) -> str:
         name = found[0].partition("[")[0]
         return next(token for key, token in folded.items() if key.partition("[")[0] == name)
     return folded[found[0]] if found else ""
+
+
+def with_indices_joined(line: str, count: int = 0) -> str:
+    """A spreadsheet takes the comma in `ActTmpBrlZn[1,2]` for a delimiter, and saves it as one."""
+    return _SPLIT_INDICES.sub(r"[\1,\2]", line, count) if "[" in line else line
 
 
 @functools.cache

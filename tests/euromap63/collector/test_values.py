@@ -48,7 +48,7 @@ def test_odd_reports(rig, sample, keys, token, values, by_line):
 def test_tokens_keep_digits_as_text(rig, caplog):
     (rig.folder / "press.id").write_text('@ORDERNO,A,10,0,0,"","Order";\r\n')
     spc = following(rig, "vendor-text.dat", "TOKENS=press.id")
-    assert (spc["@ORDERNO"], "TOKENS" in caplog.text) == (["000123", "12E345", "12E3", "4711.10"], False)
+    assert (spc["@OrderNo"], "TOKENS" in caplog.text) == (["000123", "12E345", "12E3", "4711.10"], False)
 
 
 def test_without_tokens_the_guess_is_named_once(rig, caplog):

@@ -42,6 +42,7 @@ def test_the_forms_of_one_log():
             Change(*BASE, "SetDescJob", "007", "008", "op", 3, "new, urgent"),
         ),
         ("SETTMPOIL,40,,,,", Change(*BASE, "SetTmpOil", 40, None, "", None, "")),
+        ('"SetTmpBrlZn[1","2]","1","2"', Change(*BASE, "SetTmpBrlZn[1,2]", 1, 2, "", None, "")),
         ('30001,1,2,"op",3,""', Change(*BASE, "30001", 1, 2, "op", 3, "")),
         ("Speed,fast,slow,op,3,x", Change(*BASE, "Speed", "fast", "slow", "op", 3, "x")),
         ('@Ch[A,1],1,2,"op",3,""', Change(*BASE, "@Ch[A,1]", 1, 2, "op", 3, "")),

@@ -140,7 +140,7 @@ def test_a_row_of_units_is_no_shot(header, units):
 
 def test_a_translated_header_is_no_shot():
     report = read("Datum,Zeit,Zyklus", "20260302,06:00:00,3", header="DATE,TIME,ActCntCyc")
-    assert (len(report.rows), tolerances(report)) == (1, ["the line has only words where numbers belong"])
+    assert (len(report.rows), tolerances(report)) == (1, ["the line has words where numbers belong"])
 
 
 def test_a_shot_whose_values_are_all_missing_or_like_units_is_a_shot():
@@ -257,6 +257,24 @@ def test_what_a_spreadsheet_adds():
     report = read("sep=;", "Shots of press 1;;", ";;", "COUNT;ActTimCyc;;", "1;9,5;;", ";;;")
     assert (report.columns, report.rows) == (("COUNT", "ActTimCyc"), [[1, 9.5]])
     assert {problem.severity for problem in report.problems} == {"warning"}
+
+
+@pytest.mark.parametrize(
+    "header", ["COUNT;ActTmpBrlZn[1;2]", "COUNT\tActTmpBrlZn[1\t2]", '"COUNT","ActTmpBrlZn[1","2]"']
+)
+def test_indices_that_a_spreadsheet_has_split(header):
+    report = read(header, header[header.index("T") + 1 :].lstrip('"')[0].join(["1", "231.5"]))
+    assert (report.columns, report.rows) == (("COUNT", "ActTmpBrlZn[1,2]"), [[1, 231.5]])
+
+
+def test_a_total_is_no_shot():
+    assert read("DATE,COUNT,ActTimCyc", "20260302,1,9.5", "Total,,9.5").rows == [["20260302", 1, 9.5]]
+
+
+@pytest.mark.parametrize(("header", "field"), [("@x", "3.5-"), ("@x", "ERR"), ('"@x"', '"1500.25"')])
+def test_a_text_that_may_be_a_number_is_pointed_out_while_its_type_is_unknown(header, field):
+    report = read(header + ",COUNT", field + ",1")
+    assert (report.rows, tolerances(report)) == ([[field.strip('"'), 1]], ["guessed-type"])
 
 
 def test_a_repeated_token_keeps_both_values_when_the_header_changes():
