@@ -7,7 +7,6 @@ from typing import TypeVar
 from fbc.oma.files import (
     SIDES,
     Content,
-    Dataset,
     Document,
     Gap,
     Offer,
@@ -192,10 +191,3 @@ def _converted(stored: _R, offer: Offer) -> _R:
         error.status = Status.UNSUPPORTED_TRACE + TraceRefusal.MODE
         raise
     return even if offer.mode == "E" else replace(even.with_angles(), creative=offer.mode == "C")
-
-
-def surface_data(sdf: Document) -> list[Dataset]:
-    """The matrices of a surface file, for a device that gets them in its packet (5.9.6)."""
-    if not sdf.surfaces:
-        raise RecordError("SURFMT", "the file that LDPATH names holds no surface", file=sdf.file)
-    return sdf.datasets("SURFMT", "PASSFMT")

@@ -8,7 +8,6 @@ from typing import cast
 
 from fbc import __version__
 from fbc.errors import InputError, Outage
-from fbc.oma.exchange.results import inputs, is_current
 from fbc.oma.exchange.status import without_names
 from fbc.oma.files import (
     SIDES,
@@ -31,7 +30,7 @@ from fbc.oma.files.merging import merge
 from fbc.oma.files.presets import PRESETS
 from fbc.oma.files.status import TraceRefusal
 from fbc.oma.files.versions import version_text
-from fbc.oma.host import downloads, shapes, uploads
+from fbc.oma.host import designs, downloads, shapes, uploads
 from fbc.oma.host.by_eye import EYES, Upload
 from fbc.oma.host.channel import STANDARD_TIMEOUTS, TRANSMISSIONS, Timeouts
 from fbc.oma.host.definitions import read_definitions
@@ -215,26 +214,23 @@ class Session:
         return Reply([*self.terms.answers(self.request, ["TXTENC"]), *contents])
 
     def _job_data(self, stored: Document, kind: str, labels: Sequence[str] | None) -> list[Content]:
-        # The lms station withdraws a design whose Rx or shape has changed, but a generator may ask first.
-        job = for_device(stored if is_current(stored) else inputs(stored), self.terms.device)
-        unasked = []
+        stored = designs.with_current_design(stored)
+        job = for_device(stored, self.terms.device)
         terms = self._with_default_trace(job, kind, labels)
+        is_preset = False
         if labels is None and kind in PRESETS:
+            is_preset = True
             # A dataset goes only to a device that proposes a format for it (5.4.1), and so does DRILLE.
             negotiated = (*HEADERS, "DRILLE") if kind != "DRL" else HEADERS
             listed = preset(kind, self.terms.version)
             labels = [label for label in listed if label not in negotiated]
-            # Table A.10 is older than surface files, and a generator that knows none ignores it (5.1.5).
-            unasked = ["LDPATH"] if kind == "GEN" and "LDPATH" in job else []
         elif labels is None:
             labels = downloads.every_label(job)
         job = self._for_one_shape(job, kind, labels, terms)
-        contents = downloads.job_data(job, [*labels, *unasked], terms)
-        in_packet = self.terms.surfaces_in_packet or (job.text("SDFMODE") or "").upper() == "LMS"
-        if in_packet and "LDPATH" in map(str.upper, labels):
-            for path in (path for each in surface_paths(job) if each.type == "SDF" for path in each.paths):
-                contents += downloads.surface_data(self._lab.surface(path))
-        return contents
+        download = designs.Download(stored, job, kind, labels, is_preset, terms, self._lab)
+        following = download.prepare()
+        self.warnings += download.warnings
+        return [*downloads.job_data(download.job, download.labels, terms), *following]
 
     def _with_default_trace(self, job: Document, kind: str, labels: Sequence[str] | None) -> Terms:
         """The terms, with TRACEFORMAT for a device that has use for a trace and has proposed no format."""
@@ -287,7 +283,7 @@ class Session:
         stored = self._lab.read(subject) if subject.name else None
         if not labels:
             return self._invite(self._store)
-        job = for_device(stored or Document(), self.terms.device)
+        job = for_device(designs.with_current_design(stored or Document()), self.terms.device)
         wanted = [label for label in labels if label.upper() not in HEADERS]
         terms = replace(self.terms, formats={}, drill_reference="")
         return self._invite(self._store, downloads.job_data(job, wanted, terms))
