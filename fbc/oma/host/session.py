@@ -12,7 +12,6 @@ from fbc.oma.exchange.status import without_names
 from fbc.oma.files import (
     SIDES,
     Content,
-    Device,
     Document,
     Offer,
     Record,
@@ -26,15 +25,15 @@ from fbc.oma.files import (
     surface_paths,
     write,
 )
-from fbc.oma.files.merging import merge
 from fbc.oma.files.presets import PRESETS
 from fbc.oma.files.status import TraceRefusal
 from fbc.oma.files.versions import version_text
 from fbc.oma.host import designs, downloads, shapes, uploads
-from fbc.oma.host.by_eye import EYES, Upload
+from fbc.oma.host.by_eye import EYES
 from fbc.oma.host.channel import STANDARD_TIMEOUTS, TRANSMISSIONS, Timeouts
 from fbc.oma.host.definitions import read_definitions
 from fbc.oma.host.lab import Filing, Lab, Subject
+from fbc.oma.host.storing import Storing
 from fbc.oma.host.terms import DOWNLOADS, HEADERS, UPLOADS, Terms, parameters
 from fbc.text import printable
 
@@ -289,37 +288,17 @@ class Session:
         return self._invite(self._store, downloads.job_data(job, wanted, terms))
 
     def _store(self, packet: Document) -> Reply:
-        records, subject = self._arriving(packet), self._subject(may_be_unknown=True)
+        subject = self._subject(may_be_unknown=True)
         if not subject.name:
             digest = hashlib.sha256(write(packet)).hexdigest()[:4]
             subject = Subject("unnamed", f"{uploads.timestamp(self._began)}-{digest}")
-        is_order = self.terms.device.type.upper() not in ("TRC", "INS") and uploads.is_order(records)
-
-        def change(job: Document | None) -> Document:
-            if job is None and (is_order or records.sides == SIDES):
-                return merge(Document.of("FIL"), records)
-            return self._by_eye(job or Document.of("FIL"), records)
-
         self.is_storing = True
-        self._lab.update(subject, change)
-        self.warnings += uploads.losses(self.request, packet)
+        self._storing(subject).upload(packet)
         self.outcome = f"stored as unnamed/{subject.name}" if subject.filing == "unnamed" else "stored"
         return Reply()
 
-    def _arriving(self, packet: Document) -> Document:
-        """The job data of a data packet. A device may have named its eye in the request already."""
-        records = uploads.job_records(packet)
-        return records if records.text("DO") else records.put(*self.request.all("DO"))
-
-    def _by_eye(self, job: Document, records: Document) -> Document:
-        """A device's DO says which lens it handled. Which lenses are ordered is not its to change."""
-        upload = Upload.of(records)
-        merged, left_out = upload.into(job), upload.left_out()
-        if left_out:
-            self.warnings.append(
-                f"DO is {upload.eye}, so {uploads.listed(left_out)} of the other eye was not stored"
-            )
-        return merged
+    def _storing(self, subject: Subject) -> Storing:
+        return Storing(self._lab, subject, self.request, self.terms.device, self.warnings)
 
     def _command(self, packet: Document) -> Reply:
         act, subject = packet.get("ACT") or self.request.get("ACT"), self._subject()
@@ -335,24 +314,9 @@ class Session:
         elif action == "NEW" and packet.text("DO") is None:
             raise _refusal(Status.MISSING_RECORD, "DO")  # 7.6.1.1
         else:
-            self._put(subject, packet, keep_old=action == "MERGE")
+            self._storing(subject).command(packet, keep_old=action == "MERGE")
         self.outcome = f"{action} {option}".strip()
         return Reply()
-
-    def _put(self, subject: Subject, packet: Document, *, keep_old: bool) -> None:
-        """NEW and MERGE speak for the order, unless it is a tracer that merges its trace this way."""
-        records = uploads.job_records(packet)
-        is_tracer = "TRC" in (Device.of(packet).type.upper(), Device.of(self.request).type.upper())
-
-        def change(job: Document | None) -> Document:
-            if job is None or not keep_old:
-                job = Document.of("FIL")
-            if keep_old and is_tracer and records.traces:
-                return self._by_eye(job, records)
-            return merge(job, records)
-
-        self._lab.update(subject, change)
-        self.warnings += uploads.losses(self.request, packet)
 
     def _delete_surfaces(self, subject: Subject) -> bool:
         job = self._lab.read(subject)
@@ -366,21 +330,14 @@ class Session:
     def _report(self) -> None:
         packet = self.request
         try:
-            records = uploads.job_records(packet).without("TIME")
             step = uploads.routing(packet, self.terms, self._began)
             retries = TRANSMISSIONS * self._timeouts.confirmation
-
-            def change(job: Document | None) -> Document | None:
-                return job and uploads.with_step(self._by_eye(job, records), step, retries)
-
-            merged = self._lab.update(self._subject(), change)
+            merged = self._storing(self._subject()).report(step, retries)
         except InputError as error:
             merged = False  # There is no packet to refuse it in, so it is kept as it came.
             if self._identifier and self.request.text(self._identifier.key):
                 self.warnings.append(f"it was not merged into the job: {error.message}")
-        if merged:
-            self.warnings += uploads.losses(packet, packet)
-        else:
+        if not merged:
             self._lab.report(packet)
         self.outcome = "merged" if merged else "kept in reports/"
 

@@ -99,11 +99,6 @@ def _job_labels(packet: Document) -> list[str]:
     return [label for label in dict.fromkeys(labels) if label]
 
 
-def is_order(records: Document) -> bool:
-    """Whether an upload brings a prescription. Then its DO says which lenses are to be made."""
-    return records.text("SPH") is not None
-
-
 def with_step(job: Document, step: Record, within: float) -> Document:
     """`job` with a JOBRTE added, unless its last is the same but for `within` seconds: that is a retry."""
     for last in job.all("JOBRTE")[-1:]:

@@ -304,3 +304,10 @@ def test_a_second_job_under_a_name_with_a_digest_counts_too(rig):
     (rig.folder / "jobs/4711.FIL").write_bytes(b"REQ=FIL\r\nJOB=004711\r\nDBL=18\r\n")
     (rig.folder / "jobs/4711~3f09c2d1.FIL").write_bytes(b"REQ=FIL\r\nJOB=4711\r\nDBL=19\r\n")
     assert device.status("REQ=EDG JOB=4711") == 6
+
+
+def test_a_tracer_that_has_initialized_need_not_name_itself_in_a_merge(rig):
+    device = start_host(rig, jobs={"1": OLD})
+    device.initialize("DEV=TRC")
+    assert device.upload("CMD", "1", ["ACT=MERGE", "DO=L", *shape("L", 2700)]) == 0
+    assert (job_in(rig).text("DO"), first_radii(job_in(rig))) == ("B", [2000, 2700])
