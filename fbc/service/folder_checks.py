@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from fbc.errors import FbcError
+from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.runtime.settings import FolderSettings, FolderUse, StationSettings
 from fbc.runtime.station import Finding
 from fbc.shares.location import LocalFolder
@@ -37,7 +38,7 @@ def check_folder(use: FolderUse, share: Share, settings: StationSettings) -> Ite
     yield Finding("ok", f"{use.key}: reach and list", str(location))
     if use.written:
         watching = use.watched and isinstance(settings, FolderSettings) and settings.watch
-        yield from _try_a_file(use.key, share, watching)
+        yield from _try_a_file(use.key, share, watching, (_probe_name(settings), _probe_name(settings)))
 
 
 def _check_drive(key: str, path: Path) -> Iterator[Finding]:
@@ -63,9 +64,15 @@ def _similar_folder(path: Path) -> str:
     return ""
 
 
-def _try_a_file(key: str, share: Share, watching: bool) -> Iterator[Finding]:
-    """Under names that no station and no machine looks at."""
-    first, second = (f"~doctor-{uuid.uuid4().hex[:8]}.$fbc" for _ in range(2))
+def _probe_name(settings: StationSettings) -> str:
+    """One that no station and no machine looks at. A machine's folder may take only upper-case 8.3 names."""
+    if isinstance(settings, CollectorSettings):
+        return f"FD{uuid.uuid4().hex[:6].upper()}.TMP"
+    return f"~doctor-{uuid.uuid4().hex[:8]}.$fbc"
+
+
+def _try_a_file(key: str, share: Share, watching: bool, names: tuple[str, str]) -> Iterator[Finding]:
+    first, second = names
     heard, step = threading.Event(), "watch"
     with contextlib.ExitStack() as cleanup:
         try:

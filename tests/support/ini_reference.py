@@ -4,6 +4,7 @@ import enum
 import typing
 from pathlib import Path
 
+from fbc.euromap63.ftp.settings import FtpSettings
 from fbc.links import Peers
 from fbc.runtime.settings import FolderSettings, _seconds, _size
 from fbc.service.roles import ROLES, station_type
@@ -62,7 +63,12 @@ def tables():
                 issubclass(model, FolderSettings) and name in common and repr(field) == repr(common[name])
             )
         }
+        ftp = {
+            name: own.pop(name) for name in FtpSettings.model_fields if name.startswith("ftp") and name in own
+        }
         parts.append(_table(f"ROLE={role}", own))
+        if ftp:
+            parts.append(_table(f"ROLE={role}, for a machine with FTP", ftp))
     return "".join(parts)
 
 

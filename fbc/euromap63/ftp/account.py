@@ -98,7 +98,8 @@ class Account:
         uses = [use for settings in self._context.stations.values() for use in settings.folders()]
         folders = [use.location for use in uses if isinstance(use.location, LocalFolder)]
         others = [folder.path for folder in folders if Path(os.path.realpath(folder.path)) != own]
-        self._guard = PathMap([self.share], protected=[*self._context.protected, *others])
+        passwords = [file for each in self._context.stations.values() for file in each.password_files()]
+        self._guard = PathMap([self.share], protected=[*self._context.protected, *passwords, *others])
 
     def resolve(self, path: str) -> str:
         """The share's path for an absolute FTP path. Raises Outside, or a ShareError."""

@@ -18,6 +18,7 @@ _SEPARATOR = re.compile(r"[,;\t]")
 _LINE_END = rb"(?:\r\0?\n\0?|[\r\n]\0?)"
 # An MC5 breaks a row near 1,000 characters, and goes on in a line that starts with a space.
 _ROW = re.compile(rb"(?:[^\r\n]{900,}+(?>%b)(?= ))*+[^\r\n]*+%b" % (_LINE_END, _LINE_END))
+_FIRST_LINE = re.compile(rb"[^\r\n]++[\r\n]")
 _TELLING_SIZE = 8
 """Fewer bytes than this repeat by chance."""
 
@@ -52,7 +53,7 @@ def header_of(data: bytes) -> bytes:
     """The report's header that `data` starts with, if it does."""
     row = first_row(data)
     text = _text(row)
-    if text and not _CLOCK.search(text) and starts_with_header(text):
+    if text and not _CLOCK.search(text) and starts_with_header(_SEPARATOR.sub(",", text)):
         return row
     return b""
 
@@ -75,50 +76,89 @@ def join_bytes(known: bytes, doubtful: bytes, upload: bytes) -> Joint | None:
     return None
 
 
-def join_rows(known: bytes, doubtful: bytes, upload: bytes) -> Joint:
-    """As `join_bytes`, for a report or a log, whose lines tell more. Raises CutShort."""
-    if not upload:
-        return Joint(b"")
-    half = unfinished_row(known)
-    whole = known[: len(known) - len(half)]
-    joint = join_bytes(known, doubtful, upload) or _join_repeated_rows(whole, half, upload)
-    if joint:
-        return joint
-    if not half:
-        return Joint(upload)
-    rows = _whole_rows(whole)
-    model = _text(rows[-1]) if rows else ""
-    if upload.startswith(half) and _starts_anew(model, half, upload):
-        return Joint(upload[len(half) :], repeated=len(half))
-    if half.startswith(upload) and len(upload) >= _TELLING_SIZE:
-        raise CutShort
-    if _is_another_row(model, half, upload):
-        return Joint(upload, remove=len(half), abandoned=half)
-    return Joint(upload)
+def join_rows(end: bytes, rotated: bytes, doubtful: bytes, upload: bytes) -> Joint:
+    """As `join_bytes`, for a report or a log, whose lines tell more. Raises CutShort.
+
+    The file ends with `end`. `rotated` are the rows that it had before its last rotation.
+    """
+    half = unfinished_row(end)
+    whole = end[: len(end) - len(half)]
+    new = _after_repeat(whole, rotated, doubtful, upload)
+    if new is None:
+        return join_bytes(rotated + end, doubtful, upload) or _join_unfinished_row(whole, half, upload)
+    if new and new.startswith(half):
+        return Joint(new[len(half) :], repeated=len(upload) - len(new) + len(half))
+    if half.startswith(new):
+        return _nothing_new(upload)
+    # The unfinished line is an earlier try of this repeat, which was cut too soon to be known as one.
+    return Joint(new, remove=len(half), repeated=len(upload) - len(new))
 
 
 def _nothing_new(upload: bytes) -> Joint:
-    if not ends_line(upload):
+    if upload and not ends_line(upload):
         raise CutShort
     return Joint(b"", repeated=len(upload))
 
 
-def _join_repeated_rows(whole: bytes, half: bytes, upload: bytes) -> Joint | None:
-    """A row that has its time of day is written only once, so an equal one is a repeat."""
-    first = first_row(upload)
-    if not _CLOCK.search(_text(first)):
+def _after_repeat(whole: bytes, rotated: bytes, doubtful: bytes, upload: bytes) -> bytes | None:
+    """What is new in an upload that starts by repeating whole lines. None if it does not.
+
+    A machine puts the header before its rows whenever it finds no file, so a repeat may gain or lose one.
+    """
+    header = header_of(upload)
+    rows = upload[len(header) :]
+    doubtful = doubtful[len(header_of(doubtful)) : len(doubtful) - len(unfinished_row(doubtful))]
+    if header and header.startswith(whole):  # The file has no row yet.
+        new_rows = _after_repeated_rows(rotated, doubtful, rows)
+        if new_rows is not None:
+            return header[len(whole) :] + new_rows
+        return upload[len(whole) :] if whole else None
+    if header and not whole.startswith(header):
         return None
-    start = whole.rfind(first)
-    if start < 0 or (start and not ends_line(whole[:start])):
+    if header and whole.startswith(upload) and not ends_line(upload):
+        return b""
+    if header and not rows:
+        has_other_header = any(map(header_of, _whole_rows(whole)[1:]))
+        return None if has_other_header else b""
+    if rotated:
+        whole = rotated + whole[len(header_of(whole)) :]
+    return _after_repeated_rows(whole, doubtful, rows)
+
+
+def _after_repeated_rows(known: bytes, doubtful: bytes, rows: bytes) -> bytes | None:
+    """A row with its time of day is written only once. Without one, only doubtful rows can be repeats."""
+    first = _FIRST_LINE.match(rows)
+    if first is None:
         return None
-    repeat = whole[start:]
-    if (repeat + half).startswith(upload) and upload != repeat + half:
-        return _nothing_new(upload)
-    if upload.startswith(repeat + half):
-        return Joint(upload[len(repeat + half) :], repeated=len(repeat + half))
-    if upload.startswith(repeat):
-        return Joint(upload[len(repeat) :], remove=len(half), repeated=len(repeat))
+    if _CLOCK.search(_text(first_row(rows))):
+        start = known.rfind(first[0])
+    elif len(doubtful) >= _TELLING_SIZE and known.endswith(doubtful):
+        start = len(known) - len(doubtful)
+    else:
+        return None
+    if start < 0 or (start and not ends_line(known[max(start - 2, 0) : start])):
+        return None
+    repeat = known[start:]
+    if rows.startswith(repeat) or repeat.startswith(rows):
+        return rows[len(repeat) :]
     return None
+
+
+def _join_unfinished_row(whole: bytes, half: bytes, upload: bytes) -> Joint:
+    """For an upload that repeats no whole line."""
+    if not half or not upload:
+        return Joint(upload)
+    before = b"".join(_whole_rows(whole)[-1:])
+    if upload.startswith(half) and _starts_anew(_text(before), half, upload):
+        return Joint(upload[len(half) :], repeated=len(half))
+    if half.startswith(upload) or (header_of(whole).startswith(upload) and not ends_line(upload)):
+        raise CutShort
+    header = header_of(upload)
+    if header and upload.startswith(half, len(header)) and (not whole or whole.startswith(header)):
+        return Joint(upload, remove=len(half), repeated=len(half))
+    if _is_another_row(before, half, upload):
+        return Joint(upload, remove=len(half), abandoned=half)
+    return Joint(upload)
 
 
 def _starts_anew(model: str, half: bytes, upload: bytes) -> bool:
@@ -138,15 +178,20 @@ def _starts_anew(model: str, half: bytes, upload: bytes) -> bool:
     return abs(_first_width(alone) - width) <= abs(_first_width(joined) - width)
 
 
-def _is_another_row(model: str, half: bytes, upload: bytes) -> bool:
+def _is_another_row(before: bytes, half: bytes, upload: bytes) -> bool:
     """Whether the upload starts with a row of its own, which cannot be the rest of the unfinished one."""
     alone, joined = _text(first_row(upload)), _text(first_row(half + upload))
+    model = _text(before)
     values = _count(model, model)
-    if not values or not _SEPARATOR.search(_text(half)) or _text(half).rstrip().endswith(";"):
+    if not values or not _SEPARATOR.search(_text(half)):
         return False
+    if _text(half).rstrip().endswith(";") and _separator(model) != ";":
+        return False  # A finished entry, which only lacks its line end.
     if _EVENT_START.match(model):
         return _EVENT_START.match(alone) is not None
-    return _count(alone, model) == values and _count(joined, model) != values
+    # Rows may end with a separator that their header lacks.
+    most = values + 1 if header_of(before) else values
+    return _count(alone, model) == values and _count(joined, model) > most
 
 
 def _whole_rows(data: bytes) -> list[bytes]:
@@ -165,9 +210,12 @@ def _text(row: bytes) -> str:
 
 def _count(row: str, model: str) -> int:
     """How many separators `row` has, of the kind that `model` uses."""
-    bare_model = _QUOTED.sub("", model).rstrip("; ")
-    separator = next((each for each in "\t;" if each in bare_model), ",")
-    return _QUOTED.sub("", row).count(separator)
+    return _QUOTED.sub("", row).count(_separator(model))
+
+
+def _separator(row: str) -> str:
+    bare = _QUOTED.sub("", row).rstrip("; ")
+    return next((each for each in "\t;" if each in bare), ",")
 
 
 def _first_width(row: str) -> int:

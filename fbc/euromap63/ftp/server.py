@@ -34,7 +34,7 @@ def _listen(address: Address) -> socket.socket:
         mend = "Give FTP an address of this computer, and a port that no other program uses."
         if address.port < 1024 and sys.platform != "win32":
             mend += " A port below 1024 needs CAP_NET_BIND_SERVICE, which the unit of `fbc service` grants."
-        raise Outage(f"FTP: {error}. {mend}") from None
+        raise Outage(f"the FTP server {error}. {mend}") from None
 
 
 class Listener(FTPServer):  # type: ignore[misc]

@@ -67,7 +67,9 @@ class FtpSettings(FolderSettings):
         "", description="The IPv4 address at which the machine reaches this computer, if NAT is in between."
     )
     ftp_encoding: Encoding = Field("utf-8", description="The code page of file names in FTP.")
-    ftp_max_connections: int = Field(8, ge=1, le=100, description="The most FTP logins of it at one time.")
+    ftp_max_connections: int = Field(
+        8, ge=1, le=100, description="The most FTP logins of its machine at one time."
+    )
     ftp_idle: PositiveSeconds = Field(
         3600.0, description="How long an FTP login may be silent before it is closed."
     )

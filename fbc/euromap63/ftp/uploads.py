@@ -50,7 +50,7 @@ class Uploads:
             raise CutShort
         self._share.publish(path, data)
         self.forget(path)
-        _remember(self._doubtful, path, data[len(header_of(data)) :])
+        _remember(self._doubtful, path, data)
 
     def resume(self, path: str, offset: int, data: bytes) -> None:
         """STOR after REST: the machine says where its bytes belong."""
@@ -91,30 +91,15 @@ class Uploads:
         end = self._end_of(path, length)
         if end is None:
             end = self._take_over_from_rotated(path, length)
-        header = header_of(data)
-        rows = data[len(header) :]
-        if header and not first_row(end) and header.startswith(end):
-            joint = join_rows(self._rotated_rows.get(path.lower(), b""), doubtful, rows)
-            joint = Joint(header[len(end) :] + joint.add, repeated=joint.repeated + len(end))
-        else:
-            joint = self._join_to_end(path, end, doubtful, header, rows)
+        if len(end) >= _WINDOW:
+            self._rotated_rows.pop(path.lower(), None)
+        joint = join_rows(end, self._rotated_rows.get(path.lower(), b""), doubtful, data)
         if joint.remove:
             self._shorten(path, joint.remove)
         self._share.append(path, joint.add)
         if joint.add:
-            _remember(self._doubtful, path, rows)
+            _remember(self._doubtful, path, data)
         return joint
-
-    def _join_to_end(self, path: str, end: bytes, doubtful: bytes, header: bytes, rows: bytes) -> Joint:
-        known = end
-        if len(end) < _WINDOW and first_row(end) and path.lower() in self._rotated_rows:
-            known = self._rotated_rows[path.lower()] + end[len(header_of(end)) :]
-        if header and end.startswith(header):
-            # The upload that began the file is sent again, if its rows repeat.
-            joint = join_rows(known, doubtful, rows)
-            if joint.repeated:
-                return joint
-        return join_rows(known, doubtful, header + rows)
 
     def _take_over_from_rotated(self, path: str, length: int) -> bytes:
         """Notes the last rows of the file that the collector has rotated away. Returns the new file's bytes.

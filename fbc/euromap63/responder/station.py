@@ -97,7 +97,7 @@ class Responder(Station[ResponderSettings]):
         paths = self.path_map([self.settings.session_path], self.settings.path_map)
         private: set[Location | Path | None] = {Path(inspect.getfile(type(self.link.driver)))}
         for other in self.context.stations.values():
-            private.add(other.password_file)
+            private.update(other.password_files())
             if isinstance(other, ResponderSettings):
                 private.update((other.tokens, other.values_path, other.orders_path))
         for location in filter(None, private):
