@@ -7,6 +7,7 @@ from collections.abc import Callable
 from fbc.errors import InputError
 from fbc.oma.exchange import results
 from fbc.oma.exchange.claims import new_id
+from fbc.oma.exchange.omissions import label_warnings, unsent_labels
 from fbc.oma.exchange.orders import Orders, Outcome, notices_in
 from fbc.oma.exchange.settings import LmsSettings
 from fbc.oma.files import Document, Record, XStatus, write
@@ -18,6 +19,7 @@ from fbc.shares.location import Location
 
 _ORDER = "order/"
 _NOTIFIED = "_FBCNOTIFIED"
+_MOST_WATCHED = 10_000
 
 
 def _needs_design(job: Document) -> bool:
@@ -61,6 +63,7 @@ class JobsInPlace:
         self._waiting: dict[str, int] = {}
         self._working: set[str] = set()
         self._freed = freed
+        self._unsent_before: dict[str, list[str]] = {}
         for order in station.journal.items(_ORDER).values():
             self._place(order)
         self._inbox = Inbox(station, self._jobs.share, ["*.FIL"], self._arrived, limit=settings.max_file_size)
@@ -94,12 +97,26 @@ class JobsInPlace:
                 self._jobs.update_file(
                     name, lambda now: results.inputs(now) if _has_stale_design(now) else None
                 )
-            if _needs_design(job) or _unsent(job):
+            needs_design = _needs_design(job)
+            if needs_design or _unsent(job):
                 self._waiting[name] = _priority(job)
                 self._station.post(self.pump)
+            self._report_late_records(name, job, designed=not needs_design)
         except InputError as error:
             self._station.health.error(f"{error}; it is left as it is")
         self._inbox.keep(arrival)
+
+    def _report_late_records(self, name: str, job: Document, *, designed: bool) -> None:
+        """A record that the design system does not ask for causes no new design when it is added later."""
+        before, stamp = self._unsent_before.pop(name.casefold(), None), job.get("_FBCINPUTS")
+        if stamp is None or not designed:
+            return
+        unsent = self._unsent_before[name.casefold()] = unsent_labels(job, stamp.fields[1:])
+        if len(self._unsent_before) > _MOST_WATCHED:
+            del self._unsent_before[next(iter(self._unsent_before))]
+        if before is not None:
+            for text in label_warnings(job, [label for label in unsent if label not in before]):
+                self._station.health.error(f"{name} has new records since its design. {text}")
 
     def _step(self, name: str, action: Callable[[], None]) -> None:
         def guarded() -> None:

@@ -4,6 +4,8 @@ ROLE=lms and ENGINE=relay cut a job to the labels that the design system lists. 
 cut job, and looks no different. So each record that was set and stayed behind is named in that answer.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from fbc.oma.exchange.initialization import TRACE_SIZES
@@ -28,7 +30,8 @@ def with_omissions(job: Document, request: Document, answer: Document) -> Docume
     if not request.records:  # Nothing was sent, and the answer says why.
         return answer
     job = for_left_lens(job)
-    warnings = [*_label_warnings(job, unsent_labels(job, request)), *_shape_warnings(job, request)]
+    unsent = unsent_labels(job, {record.key for record in request.records})
+    warnings = [*label_warnings(job, unsent), *_shape_warnings(job, request)]
     return answer.add(*(XStatus("B", NOT_SENT, text) for text in warnings))
 
 
@@ -55,25 +58,26 @@ def with_unknown_labels(request: Document, asked_for: tuple[str, ...], answer: D
     return answer.add(*(XStatus("B", DOUBTFUL, text) for text in texts))
 
 
-def unsent_labels(job: Document, request: Document) -> list[str]:
-    """Those that are set in the job, could change a lens, and are not in the request."""
-    unsent = [label for label in demanding_labels(job, _eyes(job)) if label not in request]
-    return [label for label in unsent if not _goes_without_saying(job, request, label)]
+def unsent_labels(job: Document, sent: Collection[str]) -> list[str]:
+    """Those that are set in the job, could change a lens, and are not among those that were sent."""
+    unsent = [label for label in demanding_labels(job, _eyes(job)) if label not in sent]
+    return [label for label in unsent if not _goes_without_saying(job, sent, label)]
 
 
 def _eyes(job: Document) -> list[Side]:
     return [eye for eye in SIDES if eye in sides_asked(job)]
 
 
-def _goes_without_saying(job: Document, request: Document, label: str) -> bool:
+def _goes_without_saying(job: Document, sent: Collection[str], label: str) -> bool:
     if label in TRACE_SIZES:
-        return "TRCFMT" in request
+        return "TRCFMT" in sent
     if label.startswith("LTYP"):  # A request without an addition is for single vision.
         return all((job.text(label, eye) or "SV").upper() == "SV" for eye in _eyes(job))
     return False
 
 
-def _label_warnings(job: Document, unsent: list[str]) -> list[str]:
+def label_warnings(job: Document, unsent: list[str]) -> list[str]:
+    """Names every one of them, with what to do about it."""
     unknown = [label for label in unsent if is_unknown(job, label)]
     standard = [label for label in unsent if label in standard_labels()]
     private = [label for label in unsent if label not in unknown and label not in standard]

@@ -16,6 +16,9 @@ from fbc.text import printable
 QUIET_CLASSES: tuple[LabelClass, ...] = ("harmless", "result", "control")
 """A lens comes out the same whether a design system reads these or not."""
 
+MOST_SEARCHED = 40
+"""Looking for the nearest label is slow, so it is done for no more than these in one file."""
+
 _NO = ("", "?", "N", "NO", "NONE", "FALSE")
 _ZERO_IS_A_CHOICE = ("CRIB", "CRIBRNDOK", "BLKM", "FRNTR", "BACKR")
 _OUR_PREFIX = "_FBC"
@@ -38,7 +41,8 @@ def class_of(job: Document, label: str) -> LabelClass:
 
 def demanding_labels(job: Document, eyes: Sequence[Side]) -> list[str]:
     """The labels that are set for one of these eyes and could change its lens, in the job's order."""
-    keys = dict.fromkeys(record.key for record in job.records)
+    # Most records of a request that was cut to an LDI are `?`, and need no closer look.
+    keys = dict.fromkeys(record.key for record in job.records if record.value.strip("?;"))
     found = [key for key in keys if class_of(job, key) not in QUIET_CLASSES and _is_set(job, key, eyes)]
     # Rows without their header belong to no dataset, and so nothing reads them.
     found += [item.label for item in job.items if isinstance(item, Rows) and not item.block]
@@ -93,16 +97,16 @@ def nearest_labels(job: Document, unknown: str) -> list[str]:
             continue
         # quick_ratio ignores the order of letters, and so favours a swap such as SHP for SPH.
         score = matcher.ratio() + matcher.quick_ratio()
-        # Among equals: a label that the job lacks, and one that makes the lens.
-        score += 0.1 * (name not in job) + 0.05 * (label.lens_class in ("used", "refused"))
+        # A label that the job lacks is more likely meant, and one that makes the lens matters more.
+        score += 0.1 * (name not in job) + 0.2 * (label.lens_class in ("used", "refused"))
         scores[name] = round(score, 6)
     best = max(scores.values(), default=0)
     return [name for name, score in scores.items() if score == best][:2]
 
 
 def with_nearest(job: Document, labels: Sequence[str]) -> list[str]:
-    """Unknown labels as `PRVN (is PRVM meant?)`. The search is slow, so a long list gets it only in part."""
-    searched, named = labels[:40], []
+    """Unknown labels as `PRVN (is PRVM meant?)`."""
+    searched, named = labels[:MOST_SEARCHED], []
     for label in searched:
         name, nearest = printable(label, _LONGEST_NAME), nearest_labels(job, label)
         named.append(f"{name} (is {' or '.join(nearest)} meant?)" if nearest else name)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from fbc.errors import InputError, Problem
-from fbc.oma.files.accounting import nearest_labels
+from fbc.oma.files.accounting import MOST_SEARCHED, is_unknown, nearest_labels
 from fbc.oma.files.datasets import ROW_LABELS, key_of, read_dataset
 from fbc.oma.files.devices import SurfacePath
 from fbc.oma.files.document import FILE_KINDS, JOB_KINDS, Document
@@ -120,6 +120,8 @@ def _head(document: Document) -> Iterator[Problem]:
 
 def _items(document: Document) -> Iterator[Problem]:
     blocks = {record.fields[0].lstrip("0") for record in document.all("PROCBLK")}
+    unknown = (record.key for record in document.records if is_unknown(document, record.key))
+    suggested = set(itertools.islice(unknown, MOST_SEARCHED))
     for item in document.items:
         try:
             if isinstance(item, Line):
@@ -132,7 +134,8 @@ def _items(document: Document) -> Iterator[Problem]:
             record = item if isinstance(item, Record) else item.header
             if record.block and record.block.lstrip("0") not in blocks:
                 yield _warning("undeclared-block", f"no PROCBLK declares block {record.block}", record.line)
-            yield from _record(document, record)
+            yield from _record(document, record, suggest=record.key in suggested)
+            suggested.discard(record.key)
             if record.key in ROW_LABELS:
                 yield from _dataset(document, item)
         except RecordError as error:
@@ -142,13 +145,13 @@ def _items(document: Document) -> Iterator[Problem]:
                 yield error.problem
 
 
-def _record(document: Document, record: Record) -> Iterator[Problem]:
+def _record(document: Document, record: Record, *, suggest: bool) -> Iterator[Problem]:
     name, line, label = printable(record.label, 40), record.line, document.labels.get(record.label)
     if len(record.label) > _MAX_LABEL:
         yield _warning("long-label", f"{name} is longer than {_MAX_LABEL} characters", line)
     if label is None:
         if not record.label.startswith("_"):
-            nearest = " or ".join(nearest_labels(document, record.key))
+            nearest = " or ".join(nearest_labels(document, record.key) if suggest else ())
             message = f"{name} is not in the standard, and has no leading _"
             yield _warning("unknown-label", message, line, nearest and f"Is {nearest} meant?")
         return

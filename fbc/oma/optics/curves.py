@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
 from fbc.oma.files import SIDES
+from fbc.oma.files.design_records import is_built_in
 from fbc.oma.optics.remarks import Code
 from fbc.oma.optics.side import Side
 
@@ -102,17 +103,14 @@ def other_units_shown(side: Side, expected: Scale) -> Evidence | None:
                 return None
             if fitting:
                 return Evidence(label, Scale(expected.tind, expected.lind, fitting[0]))
+    if is_built_in(side.request):  # Our own earlier answer only repeats what was assumed then.
+        return None
     # Calculated values may be left from another blank or Rx, so they count only if they all agree.
-    found = [each for eye, scale in eyes if not is_our_design(eye) for each in _by_calculated(eye, scale)]
+    found = [each for eye, scale in eyes for each in _by_calculated(eye, scale)]
     for scale in expected.others():
         if found and all(scale.units in fitting and expected.units not in fitting for _, fitting in found):
             return Evidence(found[0][0], scale)
     return None
-
-
-def is_our_design(side: Side) -> bool:
-    """Whether the results in the job are from an earlier answer of this calculation."""
-    return side.text("LDVEN").casefold() == "fbc"
 
 
 def _fitting_units(scale: Scale, curve: float, curvature: float) -> list[CurveUnits]:
@@ -144,6 +142,7 @@ def _by_calculated(side: Side, scale: Scale) -> Iterator[tuple[str, list[CurveUn
 def _account_for_radii(side: Side, scale: Scale) -> None:
     """A vendor's radius that is the curve in no units at all is left over, and so will be reported."""
     side.account_for(*(label for label, fitting in _by_radii(side, scale) if fitting))
+    side.account_for(*(label for _, label in _RADII if not side.text(label)))  # The other eye's.
 
 
 def _plausible(curvature: float) -> bool:

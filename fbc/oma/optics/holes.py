@@ -27,7 +27,7 @@ def read_holes(side: Side, outline: Floats | None, growth: float) -> tuple[Hole,
         return ()
     if outline is None or not (through or sideways):
         if least or most or any(drill.min_thickness or drill.max_thickness for drill in through):
-            text = "The thickness at holes was not checked: that needs a shape and its DRILLE records"
+            text = "MINDRL and MAXDRL were not checked: that needs a shape and its DRILLE records"
             side.remarks.add(Code.NOT_APPLIED, "MINDRL", text)
         return ()
     half = np.ptp(outline, axis=1) / 2

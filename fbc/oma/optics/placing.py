@@ -32,9 +32,9 @@ def place_in_frame(side: Side, outline: Floats) -> Point:
         side.remarks.add(Code.ASSUMED, "IPD", "Without FCOCIN or IPD, the lens is not decentred sideways")
 
     rises = [*stated_rises(side.number, height), *_by_edge_below(side, outline, inset or 0)]
-    of_prism_point = [each for each in rises if each.labels[0] in ("FCOCUP", "OCHT")]
-    if of_prism_point and side.number("SGOCUP") is None:
-        rises = of_prism_point  # The layout point is another point, and may lie at any height.
+    if rises[1:] and rises[0].labels[0] in ("FCOCUP", "OCHT") and side.number("SGOCUP") is None:
+        # Labs send a fitting height beside the prism point's. Only SGOCUP would tie the two together.
+        rises = [each for each in rises if each.labels[0] not in ("SEGHT", "SEGDHT")]
     rise = _chosen(side, "rise in the frame", rises or _by_block(side, "UP"))
     if rise is None:
         text = "Without FCOCUP or a height, the lens is centred on the box's mid line"

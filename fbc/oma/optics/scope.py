@@ -8,15 +8,18 @@ import re
 
 from fbc.oma.files import standard_labels
 from fbc.oma.files.accounting import (
+    MOST_SEARCHED,
     QUIET_CLASSES,
     class_of,
-    demanding_labels,
     is_unknown,
     listing,
+    nearest_labels,
     with_nearest,
 )
+from fbc.oma.files.design_records import OUR_NAME
 from fbc.oma.files.left_only import right_only_labels, right_only_warnings
-from fbc.oma.optics.curves import EVIDENCE_LABELS, is_our_design
+from fbc.oma.optics.curves import EVIDENCE_LABELS
+from fbc.oma.optics.ranges import RANGES
 from fbc.oma.optics.refraction import Rx
 from fbc.oma.optics.remarks import Code
 from fbc.oma.optics.side import Side
@@ -68,7 +71,7 @@ _OTHER_NAMES = re.compile("progressive|bifocal|trifocal|multifocal|varifocal|len
 _NOTICEABLE = 0.12  # Dioptres.
 
 # A request cannot be asked to bring these: an absent one has no form such as `?`.
-_NEVER_ASKED_FOR = ("SURFMT", "PASSFMT", "EDATA")
+_NEVER_ASKED_FOR = ("SURFMT", "PASSFMT")
 
 SCOPE_LABELS = (
     *(
@@ -88,7 +91,7 @@ def _other_designs(side: Side) -> list[tuple[str, str]]:
     side.account_for(*_TYPE_LABELS, "LNAM", "LDNAM")
     found = [
         (label, _DESIGN_OF.get(label, "another design"))
-        for label in demanding_labels(side.request, [side.eye])
+        for label in side.demanding
         if _is_refused(side, label)
     ]
     if side.is_set("ADD"):  # Then the size of its segment is nothing more to correct.
@@ -150,20 +153,37 @@ def warn_of_other_designs(side: Side) -> None:
 
 
 def state_what_may_be_lost(side: Side) -> None:
-    """The records that may be part of the Rx, and were not read: mistyped ones, and the other eye's."""
-    request = side.request
-    for text in right_only_warnings(request):
-        side.remarks.add(Code.ASSUMED, right_only_labels(request)[0], text)
-    unknown = [label for label in _unread(side) if is_unknown(request, label)]
-    for text in listing("Labels outside the standard had no effect", with_nearest(request, unknown)):
-        side.remarks.add(Code.NOT_APPLIED, unknown[0], text)
-    side.account_for(*unknown)
+    """For a blank request: what may be part of the Rx. The design that follows accounts for the rest."""
+    read = side.accounted.intersection(RANGES)
+    mistyped = [
+        label
+        for label in _unknown(side)[:MOST_SEARCHED]
+        if read.intersection(nearest_labels(side.request, label))
+    ]
+    _state_right_only(side)
+    _state_unknown(side, mistyped)
+
+
+def _state_right_only(side: Side) -> None:
+    for text in right_only_warnings(side.request):
+        side.remarks.add(Code.ASSUMED, right_only_labels(side.request)[0], text)
+
+
+def _unknown(side: Side) -> list[str]:
+    return [label for label in _unread(side) if is_unknown(side.request, label)]
+
+
+def _state_unknown(side: Side, labels: list[str]) -> None:
+    for text in listing("Labels outside the standard had no effect", with_nearest(side.request, labels)):
+        side.remarks.add(Code.NOT_APPLIED, labels[0], text)
+    side.account_for(*labels)
 
 
 def state_what_is_not_applied(side: Side) -> None:
     """Reports each record that is set and has not been read. So it comes after all reading."""
     _state_other_names(side)
-    state_what_may_be_lost(side)
+    _state_right_only(side)
+    _state_unknown(side, _unknown(side))
     unread = _unread(side)
     for reason, labels in _NOT_APPLIED.items():
         found = [label for label in labels.split() if label in unread]
@@ -185,7 +205,7 @@ def _unread(side: Side) -> list[str]:
     named = side.accounted | {remark.label for remark in side.remarks.all}
     return [
         label
-        for label in demanding_labels(side.request, [side.eye])
+        for label in side.demanding
         if label not in named and class_of(side.request, label) != "permission"
     ]
 
@@ -198,7 +218,7 @@ def _state_other_names(side: Side) -> None:
             text = f"{label} {side.quote(label)} is no design known here: a plain single vision lens was made"
             mend = ". Send LTYPE=SV if that is right" if label == "LNAM" else ""
             side.remarks.add(Code.NOT_APPLIED, label, text + mend)
-    if is_our_design(side):
+    if side.text("LDVEN") == OUR_NAME:
         side.account_for("LDVEN")
 
 

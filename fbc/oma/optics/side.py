@@ -1,8 +1,10 @@
 """One eye's view of a request. A bad value becomes a remark and reads as not given."""
 
+from functools import cached_property
+
 from fbc.oma import files
 from fbc.oma.files import Document, RecordError
-from fbc.oma.files.accounting import says_something
+from fbc.oma.files.accounting import demanding_labels, says_something
 from fbc.oma.files.layout import UNKNOWN
 from fbc.oma.files.left_only import for_left_lens, right_only_labels
 from fbc.oma.files.records import to_number
@@ -20,6 +22,11 @@ class Side:
         """The sign of x towards the nose, as seen from the front."""
         self.accounted: set[str] = set()
         """The labels that were read as numbers or are otherwise dealt with. The rest will be reported."""
+
+    @cached_property
+    def demanding(self) -> list[str]:
+        """The labels that are set, and could change this lens."""
+        return demanding_labels(self.request, [self.eye])
 
     def account_for(self, *labels: str) -> None:
         self.accounted.update(labels)
