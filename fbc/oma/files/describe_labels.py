@@ -9,11 +9,19 @@ from fbc.oma.files.labels import DataType, Label, LabelTable, standard_labels
 from fbc.text import DEFAULT_ENCODING, decode
 
 _ROW = re.compile(rf"(?:^|[\r\n])[^\s=;,#]+\t(?:{'|'.join(get_args(DataType))})\b", re.IGNORECASE)
+# With other delimiters the first line must show it, since a row of a machine's report may look alike.
+_RESAVED = re.compile(
+    r'(?:[ "]*+(?:#|sep=)[^\r\n]*+[\r\n]|[\s";,])*+'
+    rf'[^\s=;,#"]++[ "]*+[\t;,][ "]*+'
+    rf'(?:type(?=[ "]*+[\t;,][ "]*+chiral)|{"|".join(get_args(DataType))})[ "]*+(?:[\t;,\r\n]|$)',
+    re.IGNORECASE,
+)
 _COLUMNS = ("name", "type", "chiral", "plural", "patient", "session", "unit", "meaning", "class")
 
 
 def recognise(data: bytes) -> bool:
-    return bool(_ROW.search(data[:4096].replace(b"\0", b"").decode("ascii", "ignore")))
+    start = data[:4096].replace(b"\0", b"").decode("ascii", "ignore")
+    return bool(_ROW.search(start) or _RESAVED.match(start))
 
 
 def describe(data: bytes, *, file: str = "", encoding: str = DEFAULT_ENCODING) -> Description:

@@ -1,5 +1,6 @@
 """The label table (DCS Annex A), and a vendor's additions to it."""
 
+import csv
 import functools
 import math
 import re
@@ -22,7 +23,9 @@ LabelClass = Literal["used", "permission", "control", "result", "harmless", "rep
 _ALIASES = {"GCROX": "GCROSX"}
 _FLAGS = ("plural", "patient", "session")
 _BOUNDS = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?)?\.\.(-?[0-9]+(?:\.[0-9]+)?)?")
-_NO_LABEL = re.compile(r"\s*#|label\ttype\b", re.IGNORECASE)  # A comment, or the heading.
+# A comment, an empty row, a spreadsheet's note of its delimiter, or the heading.
+_NO_LABEL = re.compile(r'[\s"]*+(?:#|sep=|label[ "]*+[\t;,][ "]*+type\b)|[\s";,]*+$', re.IGNORECASE)
+_DELIMITER = re.compile(r"[\t;,]")
 _COLUMNS = "label, type, chiral, flags, unit, allowed, meaning, class"
 # Vendors keep names in labels of their own, such as CLNAME or _PATIENT.
 _PERSONAL = re.compile(r"CLI|CLN|PAT(?!H)|NAME|WEARER|CUST|BIRTH|DOB|ADDR|PHONE|MAIL|SHIPTO")
@@ -68,11 +71,11 @@ class LabelTable(Mapping[str, Label]):
         return len(self._labels)
 
     def with_overlay(self, text: str, *, file: str = "") -> "LabelTable":
-        """This table plus a vendor's labels, in the tab-separated columns of labels.tsv."""
+        """This table plus a vendor's labels, in the columns of labels.tsv with any usual delimiter."""
         added = [
             _label(row, self, file, line)
             for line, row in enumerate(lines(text), 1)
-            if row.strip() and not _NO_LABEL.match(row)
+            if not _NO_LABEL.match(row)
         ]
         return LabelTable(self._labels | {label.name: label for label in added})
 
@@ -88,11 +91,21 @@ def standard_labels() -> LabelTable:
     return LabelTable({}).with_overlay(source, file="labels.tsv")
 
 
+def _cells(row: str) -> list[str]:
+    """A label holds no delimiter, so the first one in a row is the row's."""
+    first = _DELIMITER.search(row)
+    delimiter = first[0] if first else "\t"
+    try:
+        return next(csv.reader([row], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:  # A quotation mark that is part of the text, as in a table that was typed.
+        return row.split(delimiter)
+
+
 def _label(row: str, before: LabelTable, file: str, line: int) -> Label:
-    cells = ["" if cell.strip() == "-" else cell.strip() for cell in row.split("\t")]
+    cells = ["" if cell.strip() == "-" else cell.strip() for cell in _cells(row)]
     name, kind, chiral, flags, unit, allowed, meaning, stated_class = [*cells, *[""] * 7][:8]
-    mend = f"The columns, with tabs between them, are: {_COLUMNS}."
-    if not re.fullmatch(r"[^\s=;,]+", name):
+    mend = f"The columns, with tabs or semicolons between them, are: {_COLUMNS}."
+    if not re.fullmatch(r"[^\s=;,\x00-\x1f]+", name):
         raise InputError(f"'{printable(name, 40)}' cannot be a label", file=file, line=line, mend=mend)
     choices = [("type", kind, get_args(DataType)), ("chiral", chiral or "no", get_args(Chirality))]
     for column, value, options in choices + [("flags", flag, _FLAGS) for flag in flags.split()]:
