@@ -96,10 +96,6 @@ def without_surface(job: Document) -> Document:
     return inputs(job).without(*SURFACE)
 
 
-def has_our_results(job: Document) -> bool:
-    return "_FBCRESULTS" in job
-
-
 def _has_been_sent(job: Document) -> bool:
     return any(label in job for label in _OURS)
 

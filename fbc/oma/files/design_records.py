@@ -21,8 +21,8 @@ _LAPS = "LAPBAS LAPCRS LAPBASX LAPCRSX LAPBIN"
 _FIGURES = {
     "curves": f"GBASE GCROS GBASEX GCROSX GAX {_LAPS} LAPAX EECMP",
     "prism": "GPRVM GPRVA KPRVM KPRVA RPRVM RPRVA CPRVM CPRVA",
-    "thickness": "GTHK OTHK FTTHK AVAL SVAL LVAL STHKFMT WEIGHT MINBCTHK",
-    "edges": "THNP THNA THNR THKP THKA THKR CTHNP CTHNA CTHKP CTHKA",
+    "thickness": "GTHK OTHK FTTHK AVAL SVAL LVAL STHKFMT WEIGHT",
+    "edges": "THNP THNA THNR THKP THKA THKR CTHNP CTHNA CTHKP CTHKA MBD RCRIB",
     "powers as designed": """LDSPH LDCYL LDAX LDADD LDDRSPH LDDRCYL LDDRAX LDNRSPH LDNRCYL LDNRAX LDSGSPH
         LDSGCYL LDSGAX LDPRVM LDPRVA LDPTPRVM LDPTPRVA LDCTHK""",
     "layout as designed": "LDIPD LDNPD LDSEGHT LDBCSGIN LDBCSGUP LDROT BRERA BRERIN BRERUP",
@@ -50,17 +50,23 @@ _FOLLOW = {
 }
 # The same for records that a lab may have asked for. Only a new design overrules those.
 _FOLLOW_IN_A_DESIGN = {
-    "CRIB": "ELLH FLATA FLATB CRIBAX CRIBFMT RCRIB",
+    "CRIB": "ELLH FLATA FLATB CRIBAX CRIBFMT",
     "SBOCIN SBOCUP SBBCIN SBBCUP": "SBOCIN SBOCUP SBBCIN SBBCUP SBFCIN SBFCUP SBSGIN SBSGUP SBCCIN SBCCUP",
-    "LDNAM": "ERDRIN ERDRUP ERNRIN ERNRUP ERSGIN ERSGUP",
+    "LDNAM": "ERDRIN ERDRUP ERNRIN ERNRUP ERSGIN ERSGUP EROCIN EROCUP BCERIN BCERUP",
 }
+_RX = "SPH CYL AX ADD ADD2 PRVM PRVA LIND"
 _ALLOWANCES = ("EECMP", "BLKCMP", "RNGCMP")
 _ROUNDING = 0.006
 
 
 def is_built_in(job: Document) -> bool:
     """Whether the design in it is the built-in engine's."""
-    return any(job.text("LDVEN", side) == OUR_NAME for side in SIDES)
+    return any((job.text("LDVEN", side) or "").casefold() == OUR_NAME for side in SIDES)
+
+
+def has_our_results(job: Document) -> bool:
+    """Whether an lms station has put the design into it, and so withdraws it when an input changes."""
+    return "_FBCRESULTS" in job
 
 
 def without_figures(job: Document) -> Document:
@@ -80,13 +86,16 @@ def without_outdated(job: Document, arriving: Document) -> Document:
     """`job` without what no longer holds once `arriving` is merged into it.
 
     A surface that comes with other results than the job has, or in the place of another, is a new design.
-    Anything less is a correction, and takes out only what is calculated from it.
+    Anything less is a correction, and takes out only what is calculated from it. From the Rx, that is all.
     """
     if arriving.text("LDPATH") is not None:
         results = [label for label in ("LDPATH", *FIGURES) if label in arriving]
         if any(_changes(job, arriving, results, side) for side in SIDES):
             return ready_for_design(job, arriving)
-    return _without_followers(job, arriving, _FOLLOW.items())
+    rules = list(_FOLLOW.items())
+    if not has_our_results(job):
+        rules.append((_RX, " ".join((*FIGURES, *SURFACE))))
+    return _without_followers(job, arriving, rules)
 
 
 def _is_figure(item: Item) -> bool:
@@ -137,11 +146,12 @@ def _without_followers(job: Document, arriving: Document, rules: Iterable[tuple[
 
 
 def _withdrawn(job: Document, label: str, sides: set[Side]) -> Document:
-    """Without the values of these eyes. A dataset goes for both."""
+    """Without the values of these eyes. A record that is not by eye goes for both."""
     record = job.get(label)
     if record is None or _forbids_allowance(record):
         return job
     fields = [Gap.UNKNOWN if side in sides else job.raw(label, side) for side in SIDES]
-    if label.endswith("FMT") or all(isinstance(text, Gap) for text in fields):
+    known = job.labels.get(label)
+    if known is None or known.chiral == "no" or all(isinstance(text, Gap) for text in fields):
         return job.without(label)
     return job.set(label, *fields)

@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
 
 from fbc.errors import InputError
-from fbc.oma.exchange.results import has_our_results, inputs, is_current
+from fbc.oma.exchange.results import inputs, is_current
 from fbc.oma.exchange.status import sides_with
 from fbc.oma.files import Content, Dataset, Document, Record, RecordError, Side, surface_paths
-from fbc.oma.files.design_records import CURVES, is_built_in, without_outdated
+from fbc.oma.files.design_records import CURVES, has_our_results, is_built_in, without_outdated
 from fbc.oma.files.devices import blocks_for, encrypted_blocks
 from fbc.oma.files.encrypted import BLOCK, BODY
 from fbc.oma.files.labels import label_key

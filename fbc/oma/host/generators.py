@@ -7,9 +7,8 @@ import re
 from collections.abc import Collection
 from typing import get_args
 
-from fbc.oma.exchange.results import has_our_results
 from fbc.oma.files import Document, RecordError, Side
-from fbc.oma.files.design_records import CURVES, is_built_in
+from fbc.oma.files.design_records import CURVES, has_our_results, is_built_in
 from fbc.oma.files.layout import known_number
 from fbc.oma.optics import CurveUnits, check_curves, conventional
 from fbc.oma.optics.figures import Values

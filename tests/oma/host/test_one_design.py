@@ -160,6 +160,17 @@ def test_results_that_a_device_merges(rig, merged, expected):
     assert {label: stored(lab.path, label) for label in before} == before | expected
 
 
+def test_another_rx_takes_that_eyes_results_and_the_surface_away(rig):
+    lab = DesignLab(rig, None)
+    lab.put(*GENERATOR, **OLD, LDPATH="a.SDF")
+    assert lab.device.upload("CMD", "1", "ACT=MERGE SPH=-2;-2.0 IPD=31;31") == 0
+    assert value(lab.ask("FSG"), "LDPATH") == "a.SDF"
+    assert lab.device.upload("CMD", "1", "ACT=MERGE SPH=-4;-2 GBASE=-8.25;") == 0
+    packet = lab.ask("FSG", who="MODEL=GEN1")
+    found = [value(packet, label) for label in ("LDPATH", "GBASE", "GCROS", "GTHK")]
+    assert (found, values(packet, "_LDCRYPT")) == (["?", "-8.25;-6.15", "?;-6.15", "?;3.50"], [])
+
+
 # Records for one device
 
 
