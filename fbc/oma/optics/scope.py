@@ -154,7 +154,7 @@ def warn_of_other_designs(side: Side) -> None:
 
 def state_what_may_be_lost(side: Side) -> None:
     """For a blank request: what may be part of the Rx. The design that follows accounts for the rest."""
-    read = side.accounted.intersection(RANGES)
+    read = side.accounted.intersection(RANGES) | {"CYL", "PRVM"}  # Those two are read only if they are there.
     mistyped = [
         label
         for label in _unknown(side)[:MOST_SEARCHED]
