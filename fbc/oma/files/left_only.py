@@ -6,9 +6,9 @@ pair, where `ADD=2.00;` means that only the right lens has an addition. The othe
 
 from dataclasses import replace
 
-from fbc.oma.files.accounting import listing
+from fbc.oma.files.accounting import class_of, listing
 from fbc.oma.files.document import Document
-from fbc.oma.files.records import Record
+from fbc.oma.files.records import SIDES, Record
 
 
 def for_left_lens(order: Document) -> Document:
@@ -38,20 +38,26 @@ def right_only_warnings(order: Document) -> list[str]:
 
 
 def _single_values(order: Document) -> list[Record]:
-    """`CIRC=150;` is not among them: where the second field is optional, the first is for both eyes."""
     if (order.text("DO") or "").upper() != "L":
         return []
     return [
         record
         for record in order.records
-        if _chirality(order, record) == "yes" and record.field_at(0) and set(record.fields[1:]) == {""}
+        if record.field_at(0) and set(record.fields[1:]) == {""} and _needs_both_fields(order, record)
     ]
 
 
-def _has_left_values(order: Document) -> bool:
-    return any(record.field_at(1) and _chirality(order, record) != "no" for record in order.records)
+def _needs_both_fields(order: Document, record: Record) -> bool:
+    """Not so for `CIRC=150;`: where the second field is optional, the first is for both eyes.
 
-
-def _chirality(order: Document, record: Record) -> str:
+    A vendor's own label, such as `_FRNT=100;`, shows by its semicolon that it has a field for each eye.
+    """
     label = order.labels.get(record.key)
-    return label.chiral if label else "no"
+    if label is None:
+        return len(record.fields) == len(SIDES) and class_of(order, record.key) != "harmless"
+    return label.chiral == "yes"
+
+
+def _has_left_values(order: Document) -> bool:
+    labels = (order.labels.get(record.key) for record in order.records if record.field_at(1))
+    return any(label and label.chiral != "no" for label in labels)

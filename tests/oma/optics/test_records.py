@@ -245,6 +245,8 @@ def test_single_values_are_the_left_lens_s_where_no_record_has_a_left_value():
     made = answer(request(**SINGLE, CYL="-1;", AX="20;", ADD="?;?"))
     assert (made.remarks, told(made, "LDSPH"), told(made, "LDAX")) == ((), (None, -3), (None, 20))
     assert said(answer(request(**SINGLE, ADD="2.00;")), "L") == [(1001, "ADD")]
+    assert said(answer(request(**SINGLE, _SLABOFF="1;")), "L") == [(1001, "_SLABOFF")]
+    assert said(answer(request(**SINGLE, _FRNT="125;"), curve_units=None), "L") == [(1103, "FRNT")]
 
 
 def test_beside_left_values_they_are_the_right_lens_s_and_each_is_named():
