@@ -15,9 +15,10 @@ _BLANK = re.compile(r"(?:\s+|//[^\r\n]*)*+")
 _PIECE = re.compile(r'(?P<end>;)|(?P<line>[\r\n]+)|//[^\r\n]*|"[^"\r\n]*"')
 _FIRST_WORD = re.compile(r'[^\s;"/]{0,40}')
 _FOREIGN_OPERATOR = re.compile(r'(?:[^\w\s"]{1,3}|(?:EQ|NE|GT|GE|LT|LE|IS)\s)', re.IGNORECASE)
-_NOT_KEYWORDS = frozenset({"WORD", "STRING", "OPERATOR", "COMMA"})
+_NOT_KEYWORDS = frozenset({"WORD", "NAME", "STRING", "OPERATOR", "COMMA"})
 _TERMINAL_NAMES = {
     "WORD": "a name or value",
+    "NAME": "a name",
     "STRING": "a text in quotes",
     "OPERATOR": "one of = != < <= > >=",
     "COMMA": '","',

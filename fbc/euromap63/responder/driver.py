@@ -1,7 +1,7 @@
 """What stands between a responder and its machine. Plug-ins import everything from here."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -92,7 +92,9 @@ class Order:
     id: str
     values: Mapping[str, Value]
     dataset: bytes | None = None
-    """The file of a DOWNLOAD."""
+    """The file of a DOWNLOAD. Empty if it has several."""
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    """The files of a DOWNLOAD that has several, by their paths in its folder."""
 
 
 class Denied(FbcError):
@@ -167,12 +169,19 @@ class Driver:
         """Take back an order that is still open. True if it is sure never to be applied."""
         return False
 
-    def dataset(self) -> bytes | None:
-        """The active data set in the machine's own format, or None for fbc's list of setpoints."""
+    def dataset(self) -> bytes | Mapping[str, bytes] | None:
+        """The active data set in the machine's own format: a file, or several by their paths.
+
+        None stands for fbc's list of setpoints.
+        """
         return None
 
     def takes_dataset(self, data: bytes) -> bool:
         """Whether a DOWNLOAD is in the machine's own format. Its Order then has no values."""
+        return False
+
+    def takes_files(self, files: Mapping[str, bytes]) -> bool:
+        """As `takes_dataset`, for a DOWNLOAD of several files."""
         return False
 
     def checkpoint(self) -> Any:

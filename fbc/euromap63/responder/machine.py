@@ -114,13 +114,15 @@ def field_of(token: Token, value: Value) -> str:
 
 
 def setpoint(token: Token, constant: Constant) -> Value:
-    """The value that a SET means, if it suits the token. Spare decimals are rounded."""
+    """The value that a SET means, if it suits the token. Spare decimals are rounded, if it has any."""
     if token.name == CLOCK:
         read_clock(constant.text)
         return constant.text
     if token.form in ("text", "field"):
         return _text(token, constant.text)
     number = _number(token, constant)
+    if (token.form == "boolean" or not token.decimals) and number != round(number):
+        raise Refusal(Code.NUMBER_FORMAT, f"{token.name} takes a whole number, not {constant.text}")
     if token.form == "boolean":
         return int(bool(number))
     rounded = round(number, token.decimals) if token.decimals else round(number)

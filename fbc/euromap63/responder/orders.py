@@ -7,9 +7,9 @@ from fbc.errors import Outage
 from fbc.euromap63.files.codes import Code
 from fbc.euromap63.files.commands import Download, Refusal, Set
 from fbc.euromap63.files.tokens import CLOCK
-from fbc.euromap63.files.values import Value
+from fbc.euromap63.files.values import Value, read_number
+from fbc.euromap63.responder.data_sets import StoredDataSet, from_stored
 from fbc.euromap63.responder.driver import Change, Denied, News, Notice, Order, OutOfRange, Verdict
-from fbc.euromap63.responder.ledger import as_bytes
 from fbc.euromap63.responder.link import DriverFailed
 from fbc.euromap63.responder.machine import Moment, field_of, read_clock, setpoint
 from fbc.euromap63.responder.task import RESTARTED, Task
@@ -34,15 +34,18 @@ class Ordering(Task[_C]):
         self.stage: Literal["new", "given", "open", "confirmed", "denied"] = "new"
         self.values: dict[str, Value] = {}
         self.before: dict[str, Value] = {}
-        self.dataset: str | None = None
+        self.dataset: StoredDataSet | None = None
         self.reason = ""
         self._tried = False
         self._deadline = self.station.clock.monotonic() + self.station.settings.order_timeout
 
     @property
     def order(self) -> Order:
-        dataset = None if self.dataset is None else as_bytes(self.dataset)
-        return Order(f"{self.job.id}-{self.number:04}", self.values, dataset)
+        order_id = f"{self.job.id}-{self.number:04}"
+        dataset = None if self.dataset is None else from_stored(self.dataset)
+        if isinstance(dataset, Mapping):
+            return Order(order_id, self.values, b"", dataset)
+        return Order(order_id, self.values, dataset)
 
     def admit(self) -> None:
         if not self.station.link.writable:
@@ -56,6 +59,10 @@ class Ordering(Task[_C]):
         encoding = self.station.settings.encoding
         if isinstance(value, str) and not self.station.can_write(value):
             raise Refusal(Code.SET_RANGE, f"the text has characters that {encoding} lacks")
+        if token.form == "number" and value != read_number(setting.constant.text):
+            self.remark += (
+                f"{',' if self.remark else ':'} {token.name} is rounded to {field_of(token, value)}"
+            )
         return {token.name: value}
 
     def give(self) -> bool:

@@ -93,6 +93,10 @@ class RunningJob:
             raise Outside(f"{place} is this job's RESPONSE file")
         return place
 
+    def own_files(self) -> set[str]:
+        """The places of the job's file and its log, as text in lower case."""
+        return {str(self.station.resolve(self.file)).lower(), str(self.resolve(self.response)).lower()}
+
     def spelled(self, spelling: str | None = None) -> str:
         """A file of this job, or else the job file, under the full name that the host knows."""
         try:
@@ -224,7 +228,9 @@ class RunningJob:
             self._log(task.number, verb(task.command), fault, task.remark)
 
     def _log(self, number: int, name: str, fault: Fault | None, remark: str = "") -> None:
-        entry = LogEntry(number, self.station.now().local, fault, f"{name} command{remark}")
+        entry = LogEntry(
+            number, self.station.now().local, self.station.for_host(fault), f"{name} command{remark}"
+        )
         self._lines.append(write_log([entry]))
         self.touch()
         if fault:

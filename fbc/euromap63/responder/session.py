@@ -213,7 +213,8 @@ class Session:
         if self._answered:
             return
         commands = self._request.commands
-        text = write_response(map(Answer, (command.identifier for command in commands), self._faults))
+        faults = map(self._station.for_host, self._faults)
+        text = write_response(map(Answer, (command.identifier for command in commands), faults))
         data = self._station.encode(text)
         if not self._staged:
             self._set_aside()

@@ -61,7 +61,7 @@ class ResponderSettings(FolderSettings):
     max_events: int = Field(8, ge=0, description="The most event logs of each type at a time.")
     max_archives: int = Field(16, ge=0, description="The most data sets in the machine's archive.")
     max_file_size: Size = Field(
-        MIB, description="The largest request, job, data set or snapshot that is read."
+        MIB, description="The largest request, job, snapshot or data set that is read, with all its files."
     )
     max_parameters: int = Field(MAX_PARAMETERS, ge=1, description="The most parameters in a report.")
 

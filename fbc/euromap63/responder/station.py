@@ -3,12 +3,14 @@
 import functools
 import inspect
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from fbc.euromap63.files.codes import Code
+from fbc.euromap63.files.codes import Code, Fault
 from fbc.euromap63.files.commands import Refusal
 from fbc.euromap63.files.source import parser
 from fbc.euromap63.responder.diagnosis import diagnose
+from fbc.euromap63.responder.host_paths import HostPaths
 from fbc.euromap63.responder.jobs import Jobs
 from fbc.euromap63.responder.ledger import Ledger
 from fbc.euromap63.responder.link import Link
@@ -35,6 +37,7 @@ class Responder(Station[ResponderSettings]):
         self._warned: set[str] = set()
         self._timer: Timer | None = None
         self.folder = Place(self.share(self.settings.session_path))
+        self._host_paths = HostPaths(self.settings, self.share)
         self.ledger = Ledger(self.journal)
         self.jobs = Jobs(self)
         self.link = Link(self)
@@ -88,9 +91,14 @@ class Responder(Station[ResponderSettings]):
     def resolve(self, spelling: str, folder: Place | None = None) -> Place:
         """Where a name from a request or a job leads. Raises Outside."""
         place = self.paths.resolve(spelling, folder or self.folder)
+        self._host_paths.note(place, spelling)
         if _OURS(place.path.rpartition("/")[2]):
             raise Outside(f'"{printable(spelling, 255)}" is a name that sessions use')
         return place
+
+    def for_host(self, fault: Fault | None) -> Fault | None:
+        """The same error, with its paths as the host knows them."""
+        return fault and replace(fault, text=self._host_paths.rewrite(fault.text))
 
     @functools.cached_property
     def paths(self) -> PathMap:

@@ -1,6 +1,7 @@
 """UPLOAD and DOWNLOAD (3.10.5, 3.10.6). The machine's archive is kept in the journal."""
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from fbc.errors import InputError
@@ -10,14 +11,22 @@ from fbc.euromap63.files.dataset import read_dataset, write_dataset
 from fbc.euromap63.files.tokens import CLOCK
 from fbc.euromap63.files.values import Value, format_value
 from fbc.euromap63.responder.awaited import PAUSE, Awaited
+from fbc.euromap63.responder.data_sets import (
+    AwaitedFolder,
+    DataSet,
+    StoredDataSet,
+    files_in,
+    from_stored,
+    to_stored,
+)
 from fbc.euromap63.responder.driver import News
-from fbc.euromap63.responder.ledger import as_bytes, as_text
 from fbc.euromap63.responder.link import DriverFailed
 from fbc.euromap63.responder.machine import Moment
 from fbc.euromap63.responder.orders import Ordering
 from fbc.euromap63.responder.recording import Gate
 from fbc.euromap63.responder.task import Task, refusing
 from fbc.shares.pathmap import Place
+from fbc.shares.share import Outside
 
 if TYPE_CHECKING:
     from fbc.euromap63.responder.running import RunningJob
@@ -48,7 +57,7 @@ class Uploading(Task[Upload]):
         super().__init__(job, number, command)
         self._gate = Gate(command.start, self.machine, job.day, otherwise=True)
         self.started = False
-        self.data: str | None = None
+        self.data: StoredDataSet | None = None
         self._setpoints: dict[str, Value] | None = None
         self._checked = False
 
@@ -79,25 +88,53 @@ class Uploading(Task[Upload]):
             if not self.started:
                 return False
             if self.data is None:
-                self.data = as_text(self._dataset())
+                self.data = to_stored(self._dataset())
                 self.job.touch()
             self.job.commit()
-            if _is_folder(place, self.command.file):
-                place = self.job.resolve(f"{self.command.file}/{_name_in_folder(self.command.archive)}")
-            place.share.publish(place.path, as_bytes(self.data))
+            self._write(place, from_stored(self.data))
         return True
 
-    def _dataset(self) -> bytes:
+    def _write(self, place: Place, dataset: DataSet) -> None:
+        is_folder = _is_folder(place, self.command.file)
+        if not isinstance(dataset, Mapping):
+            if not is_folder:
+                place.share.publish(place.path, dataset)
+                return
+            dataset = {_name_in_folder(self.command.archive): dataset}
+        elif not is_folder and place.share.stat(place.path):
+            message = f"{place} is a file, and the data set has {len(dataset)} files"
+            raise Refusal(Code.UPLOAD_DESTINATION, message, mend="Name a folder.")
+        # Every name is checked before the first file is written.
+        targets = {path: self.job.destination(f"{self.command.file}/{path}") for path in dataset}
+        for path, target in targets.items():
+            target.share.publish(target.path, dataset[path])
+        self._note_other_files(place, dataset)
+
+    def _note_other_files(self, folder: Place, written: Mapping[str, bytes]) -> None:
+        """They are the host's, so they stay. A DOWNLOAD of this folder would take them too."""
+        if folder == self.station.folder:
+            return
+        ours = {str(folder / path).lower() for path in written} | self.job.own_files()
+        try:
+            has_others = any(str(folder / path).lower() not in ours for path in files_in(folder))
+        except (Refusal, Outside):
+            has_others = True
+        if has_others:
+            self.remark = ": the folder also holds files that are not of this data set"
+
+    def _dataset(self) -> DataSet:
         if self.command.archive is not None:
             stored = self.station.journal.get(_key(self.command.archive))
             if stored is None:
                 raise Refusal(Code.PROCESSING, f"the archive holds no data set {self.command.archive}")
-            return as_bytes(stored)
+            return from_stored(stored)
         try:
             with self.station.link.supervised():
                 own = self.station.link.driver.dataset()
         except DriverFailed as error:
             raise Refusal(Code.UNKNOWN_ERROR, str(error)) from error
+        if isinstance(own, Mapping) and not own:
+            raise Refusal(Code.PROCESSING, "the machine's data set has no file")
         if own is not None:
             return own
         values = self.machine.values if self._setpoints is None else self._setpoints
@@ -124,7 +161,7 @@ class Downloading(Ordering[Download]):
         self._gate = Gate(command.start, self.machine, job.day, otherwise=True)
         self.started = False
         self._source: Place | None = None
-        self._awaited: Awaited | None = None
+        self._awaited: Awaited | AwaitedFolder | None = None
 
     @property
     def lasting(self) -> bool:
@@ -161,32 +198,48 @@ class Downloading(Ordering[Download]):
             if self.command.archive is not None:
                 self._store(self.command.archive, data)
                 return True
-            self.values, self.dataset = self._setpoints(data), as_text(data)
+            self.values, self.dataset = self._setpoints(data), to_stored(data)
             self.job.touch()
         self.job.commit()
         return self.give()
 
-    def _read(self) -> bytes | None:
-        settings, now = self.station.settings, self.station.clock.monotonic()
+    def _read(self) -> DataSet | None:
+        now = self.station.clock.monotonic()
         self._source = self._source or self.job.resolve(self.command.file, or_folder=True)
         if not self.started:
             return None
-        if self._awaited is None:
-            if _is_folder(self._source, self.command.file):
-                self._source = self.job.resolve(f"{self.command.file}/{self._file_in(self._source)}")
-            limit = settings.max_file_size
-            self._awaited = Awaited(limit=limit, settle=settings.settle, patience=settings.settle, now=now)
-        data = self._awaited.read(self._source, self._is_whole, now)
-        if data == b"":
+        self._awaited = self._awaited or self._await(self._source, now)
+        dataset: DataSet | None
+        if isinstance(self._awaited, Awaited):
+            dataset = self._awaited.read(self._source, self._is_whole, now)
+        else:
+            dataset = self._awaited.read(self._is_whole, now)
+            if dataset and len(dataset) == 1 and "/" not in min(dataset):
+                (dataset,) = dataset.values()
+        if dataset is not None and not dataset:
             raise Refusal(Code.DOWNLOAD_SOURCE, f"{self._source} is empty")
-        return data
+        return dataset
 
-    def _file_in(self, folder: Place) -> str:
-        """The file that an UPLOAD would have written there, or else the only one."""
-        names = [entry.name for entry in folder.share.list(folder.path) if not entry.is_folder]
+    def _await(self, source: Place, now: float) -> Awaited | AwaitedFolder:
+        limit, settle = self.station.settings.max_file_size, self.station.settings.settle
+        if source == self.station.folder:
+            name = self._file_in_session_folder()
+            self._source, self.remark = self._within(name), f": {name} was taken"
+        elif _is_folder(source, self.command.file):
+            return AwaitedFolder(
+                source, self._within, self.job.own_files(), limit=limit, settle=settle, now=now
+            )
+        return Awaited(limit=limit, settle=settle, patience=settle, now=now)
+
+    def _within(self, path: str) -> Place:
+        return self.job.resolve(f"{self.command.file}/{path}")
+
+    def _file_in_session_folder(self) -> str:
+        """That folder is no data set. It may hold the file that an UPLOAD writes there, or a single other."""
+        folder = self.station.folder
+        names = [entry.name for entry in folder.share.list("", "*.set") if not entry.is_folder]
         usual = _name_in_folder(self.command.archive)
-        sets = [name for name in names if name.lower().endswith(".set")]
-        for fitting in ([name for name in names if name.lower() == usual.lower()], sets, names):
+        for fitting in ([name for name in names if name.lower() == usual.lower()], names):
             if len(fitting) == 1:
                 return fitting[0]
         raise Refusal(Code.DOWNLOAD_SOURCE, f"{folder} holds neither {usual} nor a single data set")
@@ -198,29 +251,44 @@ class Downloading(Ordering[Download]):
             return False
         return True
 
-    def _setpoints(self, data: bytes) -> dict[str, Value]:
-        """All are checked before any is applied."""
-        link = self.station.link
+    def _setpoints(self, dataset: DataSet) -> dict[str, Value]:
+        """All are checked before any is applied. Empty for a data set in the machine's own format."""
+        if self._is_machines_own(dataset):
+            return {}
+        files = {self.command.file: dataset} if isinstance(dataset, bytes) else dataset
         values: dict[str, Value] = {}
-        try:
-            with link.supervised():
-                if link.driver.takes_dataset(data):
-                    return values
-            dataset = read_dataset(data, file=self.command.file, encoding=self.station.settings.encoding)
-            for setting in dataset.settings:
-                values |= self.checked(setting)
-        except InputError as error:
-            raise Refusal(Code.DOWNLOAD_DENIED, str(error)) from error
-        except DriverFailed as error:
-            raise Refusal(Code.UNKNOWN_ERROR, str(error)) from error
+        for file, data in files.items():
+            for name, value in self._setpoints_in(file, data):
+                if values.setdefault(name, value) != value:
+                    raise Refusal(Code.DOWNLOAD_DENIED, f"{file} gives {name} a second, different value")
         if CLOCK in values:
             raise Refusal(Code.DOWNLOAD_DENIED, f"a data set cannot hold {CLOCK}")
         return values
 
-    def _store(self, archive: str, data: bytes) -> None:
+    def _is_machines_own(self, dataset: DataSet) -> bool:
+        link = self.station.link
+        try:
+            with link.supervised():
+                if isinstance(dataset, bytes):
+                    return link.driver.takes_dataset(dataset)
+                return link.driver.takes_files(dataset)
+        except DriverFailed as error:
+            raise Refusal(Code.UNKNOWN_ERROR, str(error)) from error
+
+    def _setpoints_in(self, file: str, data: bytes) -> list[tuple[str, Value]]:
+        try:
+            settings = read_dataset(data, file=file, encoding=self.station.settings.encoding).settings
+            return [pair for setting in settings for pair in self.checked(setting).items()]
+        except InputError as error:
+            error.file = file
+            raise Refusal(Code.DOWNLOAD_DENIED, str(error)) from error
+
+    def _store(self, archive: str, dataset: DataSet) -> None:
         journal, most = self.station.journal, self.station.settings.max_archives
         stored = journal.items(_ARCHIVE)
         if _key(archive) not in stored and len(stored) >= most:
             raise Refusal(Code.DOWNLOAD_DENIED, f"the archive is full: MaxArchives is {most}")
-        journal.put(_key(archive), as_text(data))
-        self.station.log.info("job %s: %d bytes stored as archive %s", self.job.name, len(data), archive)
+        journal.put(_key(archive), to_stored(dataset))
+        files = [dataset] if isinstance(dataset, bytes) else list(dataset.values())
+        size = f"{sum(map(len, files))} bytes in {len(files)} file(s)"
+        self.station.log.info("job %s: %s stored as archive %s", self.job.name, size, archive)
