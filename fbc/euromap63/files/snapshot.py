@@ -82,7 +82,7 @@ class Snapshot(_Model):
 
 def read_snapshot(data: bytes, *, file: str = "", encoding: str = DEFAULT_ENCODING) -> Snapshot:
     try:
-        return Snapshot.model_validate(json.loads(decode(data, encoding, file=file).text))
+        return Snapshot.model_validate(json.loads(decode(data, encoding, file=file, utf8_first=True).text))
     except json.JSONDecodeError as error:
         raise InputError(f"not JSON: {error.msg}", file=file, line=error.lineno, column=error.colno) from None
     except ValidationError as error:

@@ -9,7 +9,7 @@ from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
 from fbc import grammar
 from fbc.errors import InputError, Problem
-from fbc.text import LINE_END, decode, printable
+from fbc.text import CODE_PAGE_MEND, LINE_END, decode, lines, looks_garbled, printable
 
 _BLANK = re.compile(r"(?:\s+|//[^\r\n]*)*+")
 _PIECE = re.compile(r'(?P<end>;)|(?P<line>[\r\n]+)|//[^\r\n]*|"[^"\r\n]*"')
@@ -71,6 +71,15 @@ class Source:
         self.file = file
         self.problems: list[Problem] = []
         self._line_starts: list[int] = []
+        if not data.isascii():
+            self._check_code_page()
+
+    def _check_code_page(self) -> None:
+        for number, line in enumerate(lines(self.text), 1):
+            if looks_garbled(line):
+                message = "the line looks like text in another code page"
+                self.problems.append(Problem("warning", message, number, None, CODE_PAGE_MEND, "code-page"))
+                return
 
     def place(self, offset: int) -> tuple[int, int]:
         if not self._line_starts:
