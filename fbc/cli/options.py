@@ -40,7 +40,9 @@ def _date_order(order: str) -> str:
 Encoding = Annotated[
     str,
     typer.Option(
-        parser=_as_in_the_ini("Encoding"), metavar="NAME", help="The code page of a file that is not UTF-8."
+        parser=_as_in_the_ini("Encoding"),
+        metavar="NAME",
+        help="The code page of a file that is not UTF-8. GBK and the like are tried first.",
     ),
 ]
 Limit = Annotated[

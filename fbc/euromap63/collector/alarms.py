@@ -52,7 +52,7 @@ class AlarmList:
         self.waiting = text not in (None, self._taken) and not settled
         if text is None or text == self._taken or not settled:
             return [], []
-        parsed = parse(lines(text.rstrip("\x00")), "", "finished")
+        parsed = parse(lines(text.rstrip("\x00")), "", "finished", at_start=True)
         changes = active.changes_to(event for event in parsed.events if isinstance(event, Alarm))
         if parsed.unreadable:  # An alarm that cannot be read is not an alarm that is over.
             changes = [each for each in changes if isinstance(each, Alarm) and each.active]

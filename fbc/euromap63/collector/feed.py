@@ -41,12 +41,12 @@ class FeedState:
     unread: int = 0
     """How many lines were set aside since the last one that was read."""
     unread_why: str = ""
-    """The place and the reason of the latest of them."""
+    """The place and the reason of the first of them."""
 
     def note_unread(self, lines: Sequence[SetAside]) -> None:
-        if lines:
-            self.unread += len(lines)
-            self.unread_why = f"{lines[-1].file}:{lines[-1].line}: {lines[-1].reason}"
+        if lines and not self.unread:
+            self.unread_why = f"{lines[0].file}:{lines[0].line}: {lines[0].reason}"
+        self.unread += len(lines)
 
 
 @dataclass(slots=True)

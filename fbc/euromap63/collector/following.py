@@ -52,6 +52,7 @@ class Following:
         self._ledger = ledger
         self._health = health
         self._log = ReadingLog(health)
+        self._known: dict[str, tuple[Armed | None, KnownTokens]] = {}
         self._feeds: dict[str, Feed] = {}
         sessions = orders.sessions
         self._list = AlarmList(f"{job_names(sessions.name)[LIST]}.dat", self._settings.settle, sessions.now)
@@ -95,7 +96,8 @@ class Following:
         job = self._ledger.get(Jobs.KEY, Jobs).armed.get(name)
         learned = self._ledger.get(_DATES, _LearnedDates)
         text = decode_by_line(data, self._orders.encoding).rstrip("\x00")
-        parsed = self._parser(REPORT, job, learned)(lines(text), ",".join(self._tokens(job)), "finished")
+        parse = self._parser(REPORT, job, learned)
+        parsed = parse(lines(text), ",".join(self._tokens(job)), "finished", at_start=True)
         aside = [
             SetAside(file=file, line=line.index + 1, reason=line.reason, text=line.text)
             for line in parsed.unreadable
@@ -136,14 +138,22 @@ class Following:
         """The columns of a report that has no header. `job` is None with FOLLOW."""
         return job.tokens if job else self._settings.parameters
 
-    def _parser(self, kind: str, job: Armed | None, learned: _LearnedDates) -> Parser:
-        settings = self._settings
+    def _known_tokens(self, kind: str, job: Armed | None) -> KnownTokens:
+        """Kept while the job stays the same, since a wide report has hundreds of types to look up."""
+        if kind in self._known and self._known[kind][0] == job:
+            return self._known[kind][1]
 
         def listed_type(token: str) -> str:
-            return token_type(token, settings, job)
+            return token_type(token, self._settings, job)
 
-        listed = (entry.token for entry in settings.saved_ids.entries)
+        listed = [entry.token for entry in self._settings.saved_ids.entries]
         known = KnownTokens(self._tokens(job), listed, listed_type)
+        self._known[kind] = (job, known)
+        return known
+
+    def _parser(self, kind: str, job: Armed | None, learned: _LearnedDates) -> Parser:
+        settings = self._settings
+        known = self._known_tokens(kind, job)
         dates = Dates(settings.date_order, learned.orders)
         if kind == REPORT:
             return report_parser(known, dates, settings.max_parameters)
@@ -155,7 +165,7 @@ class Following:
         if state.unread < _UNREAD_UNTIL_FAILING and not never_a_row:
             return ""
         what = "row" if kind == REPORT else "event"
-        return f"every new {what} is set aside, the latest as {state.unread_why}"
+        return f"every new {what} is set aside, from this one on: {state.unread_why}"
 
     def _read_feed(self, name: str, job: Armed | None, listing: dict[str, Entry], done: Round) -> None:
         feed, key = self._feed(name), f"feed {name}"

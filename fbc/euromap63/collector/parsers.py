@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from fbc.errors import InputError
@@ -12,7 +13,7 @@ from fbc.euromap63.collector.tail import Batch, Parsed, Parser
 from fbc.euromap63.files import events
 from fbc.euromap63.files.columns import KnownTokens
 from fbc.euromap63.files.dates import Dates, is_standard_date
-from fbc.euromap63.files.report import Growth, ReportReader, Row, Unreadable
+from fbc.euromap63.files.report import NO_HEADER, Growth, ReportReader, Row, Unreadable
 from fbc.euromap63.files.values import CLOCK, Value, read_moment
 from fbc.sinks.entries import Alarm, Change, Entry, Item, Rows
 from fbc.text import with_stray_bytes_shown
@@ -33,16 +34,16 @@ class _Shot(NamedTuple):
 
 
 def report_parser(known: KnownTokens, dates: Dates, max_columns: int) -> Parser:
-    def parse(lines: list[str], header: str, growth: Growth) -> Parsed:
+    def parse(lines: list[str], header: str, growth: Growth, *, at_start: bool) -> Parsed:
         if not lines:
             return Parsed(0)
         reader = ReportReader(header, known=known, dates=dates, max_columns=max_columns)
-        reading = reader.read(lines, growth)
+        reading = reader.read(lines, growth, at_start=at_start)
         return Parsed(
             reading.taken,
             reader.header,
             reading.rows,
-            unreadable=reading.unreadable,
+            unreadable=list(map(_with_its_setting, reading.unreadable)),
             remarks=list(reading.remarks),
             last_read=max(reading.starts, default=-1),
         )
@@ -50,8 +51,16 @@ def report_parser(known: KnownTokens, dates: Dates, max_columns: int) -> Parser:
     return parse
 
 
+def _with_its_setting(line: Unreadable) -> Unreadable:
+    if line.reason == NO_HEADER:
+        return replace(line, reason=f"{line.reason}; list them in PARAMETERS")
+    if line.reason.startswith("more than"):
+        return replace(line, reason=f"{line.reason} (MAXPARAMETERS)")
+    return line
+
+
 def event_parser(known: KnownTokens, dates: Dates) -> Parser:
-    def parse(lines: list[str], header: str, growth: Growth) -> Parsed:
+    def parse(lines: list[str], header: str, growth: Growth, *, at_start: bool) -> Parsed:
         parsed = Parsed(len(lines))
         reader = events.EventReader(known, dates)
         reader.learn_date_order(lines)

@@ -52,7 +52,11 @@ class ReadingLog:
         if aside:
             # Not through `Health.count`, since a line that is set aside does not make a station `working`.
             self._health.counts["set-aside"] += len(aside)
-        if aside and (not failure or any(isinstance(item, Rows | Alarm | Change) for item in items)):
+        if failure and not any(isinstance(item, Rows | Alarm | Change) for item in items):
+            # While the failure lasts, only a line with a new reason is news.
+            aside = [line for line in aside if line.reason not in failure]
+            aside = [line for line in aside if self._is_news("set-aside", line.reason)]
+        if aside:
             first = aside[0]
             self._health.error(f"set aside {first.file}:{first.line}: {first.reason}{_and_more(aside)}")
         if failure:
@@ -72,9 +76,7 @@ class ReadingLog:
             remark = said.remark
             if remark.loses_value:
                 self._health.counts["unreadable-values"] += remark.times
-            key = (remark.tolerance, remark.subject)
-            if remark.tolerance not in _USUAL and key not in self._told and len(self._told) < _MOST_TOLD:
-                self._told.add(key)
+            if remark.tolerance not in _USUAL and self._is_news(remark.tolerance, remark.subject):
                 new.append(said)
         # Of a wide report, hundreds of tokens may have the same remark at once.
         by_tolerance: dict[str, list[Said]] = {}
@@ -87,6 +89,12 @@ class ReadingLog:
                 last, *others = alike[_REMARKS_A_ROUND - 1 :]
                 tokens = ", ".join(said.remark.subject for said in others)
                 self._log(last, f"{last} Likewise: {tokens}" if others else str(last))
+
+    def _is_news(self, kind: str, subject: str) -> bool:
+        if (kind, subject) in self._told or len(self._told) >= _MOST_TOLD:
+            return False
+        self._told.add((kind, subject))
+        return True
 
     def _log(self, said: Said, message: str) -> None:
         """What cost a value, or what the user has to settle, also shows as the station's last error."""

@@ -3,8 +3,8 @@
 import codecs
 import itertools
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 from fbc.euromap63.collector.lines import Cut, cut, wide_encoding
 from fbc.euromap63.collector.position import ANCHOR, Look, Lookout, Position, digest
@@ -38,8 +38,10 @@ class Parsed:
     """The index of the last line that gave a row or an event."""
 
 
-Parser = Callable[[list[str], str, Growth], Parsed]
-"""Takes lines, the header in force, and whether more may follow."""
+class Parser(Protocol):
+    """Takes lines, the header in force, whether more may follow, and whether the lines start their file."""
+
+    def __call__(self, lines: list[str], header: str, growth: Growth, *, at_start: bool) -> Parsed: ...
 
 
 @dataclass(slots=True)
@@ -95,8 +97,7 @@ class Tail:
         piece = cut(look.before, look.data, position.wide, "utf-8" if position.marked else encoding)
         whole = position.offset + len(look.data) >= look.size
         batch = Batch(self.path, position, quiet=self.is_quiet(look) and whole)
-        if position.line < position.replaced_lines:
-            batch.may_repeat = position.replaced_lines
+        batch.may_repeat = position.replaced_lines
         one_shot = self._settings.one_shot and bool(self._settings.follow)
         finished = batch.quiet and (ended or one_shot)
         if not self._pass_nuls(piece, look, batch):
@@ -107,12 +108,14 @@ class Tail:
             self._take_rest(piece, look, batch, trusted=True)
         self._drop_overlong(piece, batch)
         growth: Growth = "finished" if finished else "quiet" if batch.quiet else "growing"
-        parsed = parse(piece.lines, position.header, growth)
+        parsed = parse(piece.lines, position.header, growth, at_start=not position.offset)
         if (
             not whole and not parsed.taken and not batch.waiting
         ):  # One row fills all that can be read at once.
-            parsed = parse(piece.lines, position.header, "finished")
+            parsed = parse(piece.lines, position.header, "finished", at_start=not position.offset)
         self._advance(batch, look, piece, parsed)
+        if whole and batch.rows:
+            batch.position = replace(batch.position, replaced_lines=0)
         self._lookout.moved_to(batch.position)
         held = "\n".join([*piece.lines[parsed.taken :], piece.rest]).strip(_FILLER + "\n")
         self.held = with_stray_bytes_shown(held)
@@ -128,7 +131,7 @@ class Tail:
         header = position.header
         if not header:
             first = cut(b"", start, position.wide, "utf-8" if marked else encoding).lines[:_HEADER_LINES]
-            header = parse(first, "", "finished").header
+            header = parse(first, "", "finished", at_start=True).header
         return replace(position, marked=marked, header=header)
 
     def _pass_nuls(self, piece: Cut, look: Look, batch: Batch) -> bool:

@@ -1,6 +1,5 @@
 """The type of a token, and how it turns a field of a report or an event log into a value."""
 
-import functools
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
@@ -17,10 +16,12 @@ ListedType = Callable[[str], str]
 _PSEUDO_FORMS: dict[str, Form] = {"DATE": "date", "TIME": "time", "COUNT": "number"}
 _BOOLEANS = {"true": 1, "on": 1, "yes": 1, "false": 0, "off": 0, "no": 0}
 _TOKENS_MEND = "Give the types of the machine's tokens with TOKENS (or --tokens)."
+_MOST_REMEMBERED = 20_000
 _MINUS_SIGN = "\u2212"
 _BEFORE_INDEX = re.compile(r"[^\[( ]*+")
 # What a controller or a spreadsheet prints for a number that does not fit or was not measured.
 NO_VALUE = re.compile(r"[-+]?[*#]{2,}+(?:[.,][*#]++)?|-{2,}+(?:[.,]-++)?|#[A-Z/0]++[!?]?|-?1\.#[A-Z]++0*+")
+_USUAL_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,17})(?:(?P<mark>[.,])[0-9]{1,17})?")
 DECIMAL_COMMA = re.compile(r"[+-]?[0-9]*+,[0-9]++(?:[eE][+-]?[0-9]++)?")
 _DECIMAL_POINT = re.compile(r"[+-]?[0-9]*+\.[0-9]++")
 # 1.234 and 1,234 are a fraction in one country and a whole number in the other.
@@ -32,7 +33,7 @@ _GROUPED = re.compile(
 # Numbers that a machine would not print so, but that are usual as the number of an order or a part.
 _LIKE_A_NAME = re.compile(r"0[0-9]++|[0-9]++[eE][0-9]++")
 # Texts that may as well be a number that went wrong.
-_LIKE_A_NUMBER = re.compile(r"[-+(<>]?[0-9].*|[-+]?(?:nan|inf)|n/a|null|err|error|-", re.IGNORECASE)
+LIKE_A_NUMBER = re.compile(r"[-+(<>]?[0-9].*|[-+]?(?:nan|inf)|n/a|null|err|error|-", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -48,13 +49,8 @@ class _Spellings:
     """A list of tokens, to be looked up in any letter case and with any indices."""
 
     def __init__(self, tokens: Iterable[str]) -> None:
-        self._tokens = tokens
-
-    @functools.cached_property
-    def _stems(self) -> dict[str, str]:
-        """Made only when a file has new lines, since the list may be long."""
-        stems = [token.partition("[")[0] for token in self._tokens]
-        return {stem.lower(): stem for stem in stems} | {stem: stem for stem in stems}
+        stems = [token.partition("[")[0] for token in tokens]
+        self._stems = {stem.lower(): stem for stem in stems} | {stem: stem for stem in stems}
 
     def of(self, spelling: str) -> str:
         """The token as the list spells it, or nothing."""
@@ -76,6 +72,7 @@ class KnownTokens:
         self._ordered = _Spellings(ordered)
         self._listed = _Spellings(listed)
         self._listed_type = listed_type or _not_listed
+        self._columns: dict[str, Column] = {}
 
     def has(self, token: str) -> bool:
         return (
@@ -86,6 +83,13 @@ class KnownTokens:
 
     def column(self, spelling: str) -> Column:
         """A token in another letter case gets its known spelling, so that it stays one column."""
+        if spelling not in self._columns:
+            if len(self._columns) >= _MOST_REMEMBERED:
+                self._columns.clear()
+            self._columns[spelling] = self._column(spelling)
+        return self._columns[spelling]
+
+    def _column(self, spelling: str) -> Column:
         if spelling.upper() in PSEUDO_TOKENS:
             return Column(spelling.upper(), _PSEUDO_FORMS[spelling.upper()])
         token, standard_form = _by_the_standard(spelling)
@@ -100,7 +104,6 @@ class KnownTokens:
         return Column(token, standard_form)
 
 
-@functools.lru_cache(maxsize=4096)
 def _by_the_standard(spelling: str) -> Column:
     stem = _stem(spelling)
     name = standard_names().get(stem.lower(), stem)
@@ -131,7 +134,11 @@ def decimal_marks(fields: Sequence[str], columns: Sequence[Column], delimiter: s
         marks += ","
     if marks:
         return marks
-    return "." if delimiter == "," else ".,"
+    if delimiter == ",":
+        return "."
+    # If a line has both 1.234 and 1,234, one of them is a count, and nothing shows which.
+    marks = "".join({number[-4] for number in numbers if _EITHER.fullmatch(number)})
+    return marks if len(marks) == 1 else ""
 
 
 def read_field(field: str, column: Column, marks: str, remarks: Remarks) -> Value:
@@ -139,6 +146,12 @@ def read_field(field: str, column: Column, marks: str, remarks: Remarks) -> Valu
     field = field.strip()
     if field in ("", "?"):
         return None
+    if column.form in ("number", "unknown"):
+        usual = _USUAL_NUMBER.fullmatch(field)
+        if usual and not usual["mark"]:
+            return int(field)
+        if usual and usual["mark"] in marks and (usual["mark"] == "." or remarks.has("decimal-comma")):
+            return float(field.replace(",", "."))
     text = unquote(field)
     if column.form == "text" or (column.form == "unknown" and text != field):
         return _text(text, column, remarks)
@@ -177,7 +190,7 @@ def _guessed(text: str, column: Column, marks: str, remarks: Remarks) -> Value:
         and not DECIMAL_COMMA.fullmatch(plain)
         and not (grouped and grouped["fraction"])
     ):
-        if _LIKE_A_NUMBER.fullmatch(text):
+        if LIKE_A_NUMBER.fullmatch(text):
             _note_guess(text, column, "text", remarks)
         return _text(text, column, remarks)
     number = _number(text, column, marks, remarks)

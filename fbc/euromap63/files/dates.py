@@ -35,7 +35,7 @@ _SEPARATOR = r"(?:[-/.,年月] ?| )"
 _THREE_PARTS = re.compile(rf"{_PART}{_SEPARATOR}{_PART}{_SEPARATOR}{_PART}[.日]?")
 _TIME = re.compile(
     r"(?P<hour>[0-9]{1,2})(?P<mark>[-:.])(?P<minute>[0-9]{1,2})"
-    r"(?:(?P=mark)(?P<second>[0-9]{1,2})(?:[.,](?P<fraction>[0-9]{1,9}))?)?"
+    r"(?:(?P=mark)(?P<second>[0-9]{1,2})(?:(?:[.,]|:(?=[0-9]{3}))(?P<fraction>[0-9]{1,9}))?)?"
     r"(?:\s?(?P<half>[AaPp])\.?[Mm]\.?)?"
 )
 
@@ -134,8 +134,8 @@ def _mark(spelling: str) -> str:
 
 
 def _time(spelling: str) -> str | None:
-    if re.fullmatch(r"[0-9]{6}", spelling):
-        spelling = f"{spelling[:2]}:{spelling[2:4]}:{spelling[4:]}"
+    if re.fullmatch(r"[0-9]{5,6}", spelling):
+        spelling = f"{spelling[:-4]}:{spelling[-4:-2]}:{spelling[-2:]}"
     match = _TIME.fullmatch(spelling)
     # Without its seconds, only a colon tells a time from a number.
     if not match or (match["second"] is None and match["mark"] != ":"):

@@ -199,9 +199,7 @@ class EventReader:
         if _is_change(rest, names_a_token=names_a_token):
             return "change"
         if rest and not (names_a_token and len(rest) > 1):
-            is_number = _is_alarm_number(rest[0], alone=True) or (
-                len(rest) == 2 and is_quoted(rest[1].strip())
-            )
+            is_number = _is_alarm_number(first, alone=True) or (len(rest) == 2 and is_quoted(rest[1].strip()))
             if is_number and _is_words(rest[1:], delimiter):
                 return "listed alarm"
             # In a sentence, a space follows each comma.
@@ -256,13 +254,10 @@ def _whole(value: Value) -> int | None:
 
 
 def _is_alarm_number(field: str, *, alone: bool) -> bool:
-    """A code such as 0417 or E-12. Where no text follows, only a digit in it tells it from a text."""
-    code = unquote(field)
+    """A code such as 0417 or E-12. Where no text follows, it needs a digit and no quotes."""
     if not alone:
-        return is_quoted(field.strip()) or not re.search(r'[\s"]', code)
-    return re.fullmatch(r'[^\s"]*[0-9][^\s"]*', code[:40]) is not None and (
-        code.isdigit() or not is_quoted(field.strip())
-    )
+        return is_quoted(field.strip()) or not re.search(r'[\s"]', field.strip())
+    return re.fullmatch(r'[^\s"]*[0-9][^\s"]*', field.strip()[:40]) is not None
 
 
 def _is_one_text(pieces: list[str], delimiter: str) -> bool:

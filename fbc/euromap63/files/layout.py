@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from fbc.euromap63.files.columns import DECIMAL_COMMA, Column, KnownTokens
+from fbc.euromap63.files.columns import DECIMAL_COMMA, LIKE_A_NUMBER, Column, KnownTokens
 from fbc.euromap63.files.dates import is_date, is_time
 from fbc.euromap63.files.values import (
     DELIMITERS,
@@ -15,13 +15,14 @@ from fbc.euromap63.files.values import (
     with_indices_joined,
 )
 
+_A_LETTER = re.compile(r"[^\W\d_]|@|[\udc80-\udcff]")
 _NAME = re.compile(r'[^"\x00-\x1f]++')
 # Type, unit and function (2.8.1). That tells a token from a text such as the cycle status `SetUp`.
 _FULL_TOKEN = re.compile(r"(?:Act|Set)[A-Z][a-z]++[A-Z]")
 _STARTS_AS_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z]")
 _SEVERAL_TOKENS = re.compile(r"\s(?:@|(?:Act|Set)[A-Z]|(?:TIME|DATE|COUNT)\b)")
 _ENCLOSED = re.compile(rf'{QUOTED}|\[[^\[\]"]*+\]|\([^()"]*+\)')
-_INDICES = re.compile(r" *+\[[^\[\]]*+\]")
+_INDICES = re.compile(r"(?<! ) *+\[[^\[\]]*+\]")
 _CUT_INDEX = re.compile(r"\[[0-9, ]*+$")
 _OTHER_DELIMITER = re.compile(r'[0-9"?] *+[;\t|]++ *+[-+0-9"?.]')
 _UNIT = re.compile(
@@ -33,6 +34,10 @@ _UNIT = re.compile(
 # Excel's note of the delimiter says nothing that the other lines do not show.
 EMPTY_LINE = re.compile(r'(?:[,;| \t\x1a]|"")*+|"?sep=."?[,;\t]*+', re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:total|sum|summe|gesamt|average|mean|mittelwert|min|max):?", re.IGNORECASE)
+# Tells most rows from a header without splitting them.
+_A_DECIMAL_OR_TIME = re.compile(r"(?:^|[,;])[0-9]++[.:][0-9:]++[,;]")
+_GLANCE = 200
+_MOST_JUDGED = 20_000
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "vertical bars", ",": "commas"}
 _TEXT_PLACES = ("text", "unknown")
 
@@ -52,6 +57,8 @@ def header_delimiter(line: str) -> str:
 def header_tokens(header: str) -> list[str]:
     """The fields of a header, without quotes and padding. A field may be empty."""
     fields = split_fields(with_indices_joined(header), header_delimiter(header))
+    if '"' not in header and " " not in header and "\t" not in header:
+        return fields
     return [_INDICES.sub(_without_spaces, unquote(field).strip()) for field in fields]
 
 
@@ -64,6 +71,8 @@ def row_delimiter(line: str, columns: Sequence[Column], usual: str) -> str:
 
     It is not always the header's, since the ordered tokens may stand in for a header.
     """
+    if usual != "," and line.count(usual) + 1 >= len(columns) > 1:
+        return usual
     others = [each for each in DELIMITERS if each != usual and each in line.rstrip("; \t")]
     best, best_fit = usual, _fit(line, usual, columns) if others else (0.0, False, False)
     for delimiter in others:
@@ -111,51 +120,86 @@ def could_be_token(text: str) -> bool:
         return False
     if text.isdigit():
         return True
-    if not any(each.isalpha() or each == "@" for each in text):
+    if not _A_LETTER.search(text):
         return False
+    if starts_as_token(text):
+        return True
     return read_number(text) is None and not is_date(text) and not is_time(text)
 
 
 def is_header(line: str, header: str, columns: Sequence[Column], known: KnownTokens) -> bool:
     """Whether a line names columns. `header` and `columns` are those in force, if there are any."""
+    if _A_DECIMAL_OR_TIME.search(line, 0, _GLANCE):
+        return False
     # A wrap may cut the last token inside its brackets.
-    line = _CUT_INDEX.sub("", with_indices_joined(line).rstrip(",;| \t"))
-    delimiter = header_delimiter(line)
-    fields = [field.strip() for field in split_fields(line, delimiter)]
+    names = _CUT_INDEX.sub("", with_indices_joined(line).rstrip(",;| \t"))
+    delimiter = header_delimiter(names)
+    fields = [field.strip() for field in split_fields(names, delimiter)[:_MOST_JUDGED]]
     tokens = [unquote(field).strip() for field in fields]
     if not all(could_be_token(token) for token in tokens if token):
         return False
-    present = [column.token.lower() for column in columns]
-    if [token.lower() for token in header_tokens(line)] == present:
-        return True
-    named = [known.has(each) or each.lower() in present or bool(_FULL_TOKEN.match(each)) for each in tokens]
-    has_numbers = any(token.isdigit() and not named[index] for index, token in enumerate(tokens))
     if not columns:
-        if any(map(starts_as_token, tokens)) or any(named):
+        if any(starts_as_token(token) or known.has(token) for token in tokens):
             return True
-        return all(field and not re.search(r'[\s"]', field) for field in fields) and not has_numbers
+        return all(field and not field.isdigit() and not re.search(r'[\s"]', field) for field in fields)
+    in_force = [column.token.lower() for column in columns]
+    if [token.lower() for token in header_tokens(names)] == in_force:
+        return True
+    is_as_wide = len(columns) in (len(fields), len(split_fields(line, delimiter)))
+    return _is_a_new_header(fields, columns, known, is_as_wide=is_as_wide, quotes_all=header.startswith('"'))
+
+
+def _is_a_new_header(
+    fields: list[str], columns: Sequence[Column], known: KnownTokens, *, is_as_wide: bool, quotes_all: bool
+) -> bool:
+    """Whether fields that could all be tokens are a header with other columns, and not a row."""
+    tokens = [unquote(field).strip() for field in fields]
+    in_force = {column.token.lower() for column in columns}
+    named = [known.has(each) or each.lower() in in_force or bool(_FULL_TOKEN.match(each)) for each in tokens]
     # A text may start with @ too, and then it has quotes. Or the machine quotes all, its header included.
-    quotes_all = header.startswith('"')
     vendors = [field.startswith("@") or (quotes_all and field.startswith('"@')) for field in fields]
-    forms = [column.form for column in columns]
-    if len(fields) != len(columns):
-        forms = ["unknown"] * len(fields)
-    if has_numbers:
-        # They are a row's values, unless a token stands where no row could have it.
+    forms = [column.form for column in columns] if is_as_wide else ["unknown"] * len(fields)
+    if any(token.isdigit() and not named[index] for index, token in enumerate(tokens)):
+        # Those are a row's numbers, unless a token stands where no row could have it.
         if (named[0] or vendors[0]) and not tokens[0].isdigit() and columns[0].form not in _TEXT_PLACES:
             return True
         return any(_is_surely_a_token(field) and forms[i] != "text" for i, field in enumerate(fields))
     places = [index for index in range(len(fields)) if named[index] or vendors[index]]
     names = [index for index in places if not tokens[index].isdigit()]
-    if len(fields) != len(columns):
-        return any(not fields[index].startswith('"') for index in names) or 2 * sum(named) > len(fields)
     if any(forms[index] not in _TEXT_PLACES for index in names):
         return True
-    # The line would do as a row of texts, so one value that looks like a token proves nothing.
-    if len(fields) == 1 and fields[0].startswith('"') and not quotes_all:
-        return False
+    if not is_as_wide:
+        return any(not fields[index].startswith('"') for index in names) or 2 * sum(named) > len(fields)
+    # The line would do as a row of texts, so it must be made of tokens, and written as a header is.
+    quoted = {field.startswith('"') for field in fields}
+    if len(fields) == 1:
+        return len(columns) == 1 and (_is_surely_a_token(fields[0]) or (vendors[0] and forms[0] != "text"))
     evidence = sum(named) if set(forms) == {"text"} else len(places)
-    return 2 * evidence > len(fields)
+    return quoted in ({False}, {quotes_all}) and 2 * evidence > len(fields) and len(set(tokens)) > 1
+
+
+def is_strange_header(first_lines: Sequence[str], columns: Sequence[Column]) -> bool:
+    """Whether a file's first line names columns, although nobody knows the names.
+
+    Further down, such a line is more likely a row or its units.
+    """
+    line = first_lines[0]
+    delimiter = header_delimiter(line)
+    fields = [field.strip() for field in split_fields(line.rstrip(",;| \t"), delimiter)]
+    if len(set(fields)) < max(len(fields), 2) or all(column.form == "text" for column in columns):
+        return False
+    if not all(could_be_token(field) and not LIKE_A_NUMBER.fullmatch(field) for field in fields):
+        return False
+    if len(split_fields(line, delimiter)) != len(columns):
+        return True
+    forms = {column.form for column in columns[: len(fields)]}
+    if is_units_row(fields, columns[: len(fields)]):
+        return False
+    if not forms.issubset(_TEXT_PLACES):
+        return True
+    # It would do as a row of texts. It is none if numbers follow.
+    following = split_fields(first_lines[1], delimiter) if len(first_lines) > 1 else ["0"]
+    return forms == {"unknown"} and any(LIKE_A_NUMBER.fullmatch(field.strip()) for field in following)
 
 
 def _is_surely_a_token(field: str) -> bool:
@@ -187,9 +231,13 @@ def is_units_row(fields: Sequence[str], columns: Sequence[Column]) -> bool:
         text = unquote(field).strip()
         if column.form == "text" or not text:
             continue
+        if column.form == "unknown" and is_quoted(field.strip()):
+            if not typed:
+                return False
+            continue
         if text[0].isdigit() and not text.startswith("1/"):
             return False
-        if _UNIT.fullmatch(text) and text.strip("-./") and (typed or not is_quoted(field.strip())):
+        if _UNIT.fullmatch(text) and text.strip("-./"):
             units += typed or not (len(text) == 1 and text.isupper())
         elif text == "-":
             dashes += 1
@@ -202,11 +250,11 @@ def holds_no_shot(fields: Sequence[str], columns: Sequence[Column]) -> bool:
     """Whether a line has words where dates and numbers belong, as a translated header or a total has."""
     if columns[0].form not in _TEXT_PLACES and _SUMMARY.fullmatch(unquote(fields[0])):
         return True
-    typed = [
-        unquote(field).strip()
-        for field, column in zip(fields, columns, strict=True)
-        if column.form in ("date", "time", "number")
-    ]
-    words = [text for text in typed if text[:1].isalpha() and not is_date(text)]
-    words = [word for word in words if word.lower() not in ("nan", "inf")]
-    return len(words) > 1 and not any(text[:1].isdigit() for text in typed)
+    words = 0
+    for field, column in zip(fields, columns, strict=True):
+        text = unquote(field).strip()
+        if column.form in ("date", "time", "number") and text:
+            if text[0].isdigit() or is_date(text):
+                return False
+            words += text[0].isalpha() and not LIKE_A_NUMBER.fullmatch(text)
+    return words > 1

@@ -41,6 +41,10 @@ class Remarks:
     def __iter__(self) -> Iterator[Remark]:
         return iter(self._found.values())
 
+    def has(self, tolerance: str) -> bool:
+        """Saves the wording of a remark that every value of a file would get."""
+        return (tolerance, "") in self._found
+
     def add(
         self, tolerance: str, message: str, mend: str = "", *, subject: str = "", loses_value: bool = False
     ) -> None:
@@ -58,7 +62,7 @@ class Remarks:
         if has_stray_bytes(text):
             self.add("stray-bytes", f"{what} has bytes that are no text in this code page", CODE_PAGE_MEND)
             return with_stray_bytes_shown(text)
-        if ("code-page", "") not in self._found and looks_garbled(text):
+        if not self.has("code-page") and looks_garbled(text):
             self.add("code-page", f"{what} looks like text in another code page", CODE_PAGE_MEND)
         return text
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from fbc.errors import InputError, Problem
@@ -28,7 +28,8 @@ Growth = Literal["growing", "quiet", "finished"]
 
 _WRAP_WIDTH = range(900, 1100)
 _MOST_PARTS = 2_000
-_NO_HEADER = "no header names the columns"
+_MOST_TITLE_LINES = 20
+NO_HEADER = "no header names the columns"
 _A_NUMBER_FIELD = re.compile(r'(?:^|[,;|\t])[ "]*+[-+]?[0-9][0-9.:]*+[ "]*+(?:$|[,;|\t])')
 
 
@@ -108,7 +109,8 @@ class ReportReader:
         self.columns = tuple(column.token for column in self._columns)
         self._plain_rows: PlainRows | None = None
 
-    def read(self, physical: Sequence[str], growth: Growth) -> Reading:
+    def read(self, physical: Sequence[str], growth: Growth, *, at_start: bool = False) -> Reading:
+        """With `at_start`, the first of the lines is the first of its file."""
         reading = Reading()
         while reading.taken < len(physical):
             index = reading.remarks.index = reading.taken
@@ -121,7 +123,9 @@ class ReportReader:
                 reading.taken += 1
             elif layout.EMPTY_LINE.fullmatch(line) and not self._is_row_of_empty_texts(line):
                 reading.taken += 1
-            elif layout.is_header(line, self.header, self._columns, self._known):
+            elif layout.is_header(line, self.header, self._columns, self._known) or (
+                at_start and not index and layout.is_strange_header(physical[:2], self._columns)
+            ):
                 self._take_header(physical, growth, reading)
             else:
                 self._take_row(physical, growth, reading)
@@ -131,7 +135,8 @@ class ReportReader:
         return reading
 
     def _is_row_of_empty_texts(self, line: str) -> bool:
-        return '""' in line and bool(self._columns) and self._columns[0].form in ("text", "unknown")
+        """A spreadsheet that quotes every field, the header's too, also quotes those of an empty line."""
+        return '""' in line and bool(self._columns) and not self.header.startswith('"')
 
     def _take_header(self, physical: Sequence[str], growth: Growth, reading: Reading) -> None:
         first = reading.taken
@@ -149,6 +154,8 @@ class ReportReader:
             header = header.rstrip().rstrip(";")
         reading.taken = after
         remarks = reading.remarks
+        if not reading.rows and len(reading.unreadable) <= _MOST_TITLE_LINES:
+            reading.unreadable = list(map(_above_a_header, reading.unreadable))
         if after > first + 1:
             remarks.add("wrapped-line", "the line goes on in the next")
         if header.count(delimiter) >= self._max_columns and (
@@ -173,10 +180,7 @@ class ReportReader:
         try:
             fields = self._one_for_each_column(line, fields, delimiter)
         except InputError as error:
-            may_be_a_shot = len(fields) == self._width or _A_NUMBER_FIELD.search(line) is not None
-            reading.unreadable.append(
-                Unreadable(first, with_stray_bytes_shown(line), error.message, may_be_a_shot or '"' in line)
-            )
+            reading.unreadable.append(Unreadable(first, with_stray_bytes_shown(line), error.message))
             return
         if layout.is_units_row(fields, self._columns):
             reading.remarks.add("units-row", "a line of units is not a shot, and is left out")
@@ -186,6 +190,9 @@ class ReportReader:
         else:
             reading.rows.append(Row(self.columns, self._values(fields, delimiter, reading.remarks)))
             reading.starts.append(first)
+            if delimiter == "," and self._width == len(self.columns) and after < len(physical):
+                singly = self._plain_rows.singly if self._plain_rows else ()
+                self._plain_rows = PlainRows(self._columns, fields, singly)
 
     def _unwrapped(self, physical: Sequence[str], first: int, delimiter: str) -> tuple[str, list[str], int]:
         """A row's whole line, its fields, and the index of the line that follows it."""
@@ -230,7 +237,7 @@ class ReportReader:
         """Raises InputError unless it is sure which value belongs to which column."""
         count = len(self.columns)
         if not count:
-            raise InputError(_NO_HEADER)
+            raise InputError(NO_HEADER)
         if "\x00" in line:
             raise InputError("the line holds NUL bytes")
         if '"' in line and any(map(is_unclosed, fields)):
@@ -243,7 +250,8 @@ class ReportReader:
         if len(fields) != count:
             raise InputError(f"{len(fields)} values for {count} columns")
         fields[-1] = fields[-1].rstrip().rstrip(";")
-        if any(each in line for each in DELIMITERS[1:]) and layout.mixes_delimiters(fields, self._columns):
+        others = DELIMITERS.replace(delimiter, "").replace(",", "")
+        if any(each in line for each in others) and layout.mixes_delimiters(fields, self._columns):
             raise InputError("the line mixes delimiters, so it is not sure which value is which")
         return fields
 
@@ -252,10 +260,7 @@ class ReportReader:
         if delimiter != ",":
             name = layout.delimiter_name(delimiter)
             remarks.add("other-delimiter", f"the values are separated by {name}, not by commas")
-        elif self._width == len(self.columns):
-            singly = self._plain_rows.singly if self._plain_rows else ()
-            self._plain_rows = PlainRows(self._columns, fields, singly)
-        if any("," in each for each in fields):
+        if "," in "".join(fields):
             marks = decimal_marks(fields, self._columns, delimiter)
         if self.header.startswith('"'):
             note_quoted_numbers(fields, self._columns, remarks)
@@ -276,6 +281,11 @@ class ReportReader:
             if not CLOCK.fullmatch(str(values[column])):
                 reading.remarks.index = index
                 values[column] = read_time(str(values[column]), reading.remarks)
+
+
+def _above_a_header(line: Unreadable) -> Unreadable:
+    """There, a line without a number is a title."""
+    return replace(line, may_be_a_shot=_A_NUMBER_FIELD.search(line.text) is not None)
 
 
 def _places(reading: Reading, token: str) -> list[tuple[int, list[Value], int]]:
@@ -325,9 +335,9 @@ def read_report(
     known = KnownTokens(layout.header_tokens(header), names, listed_type)
     reader = ReportReader(header, known=known, dates=Dates(date_order))
     physical = lines(text.rstrip("\x00"))
-    reading = reader.read(physical, "finished")
+    reading = reader.read(physical, "finished", at_start=True)
     problems = [remark.problem() for remark in reading.remarks]
-    problems += [_problem(each, has_header=bool(reader.columns)) for each in reading.unreadable]
+    problems += map(_problem, reading.unreadable)
     if physical and not text.rstrip("\x00").endswith(("\r", "\n")):
         message = "the last line has no line end, so its last value may be cut short"
         problems.append(Problem("warning", message, len(physical), tolerance="missing-line-end"))
@@ -341,8 +351,8 @@ def read_report(
     return Report(tuple(token for token, _ in merged), rows, tuple(problems))
 
 
-def _problem(line: Unreadable, *, has_header: bool) -> Problem:
-    if line.reason == _NO_HEADER and has_header and not line.may_be_a_shot:
+def _problem(line: Unreadable) -> Problem:
+    if line.reason == NO_HEADER and not line.may_be_a_shot:
         return Problem(
             "warning", "a line above the header is left out", line.index + 1, tolerance="title-line"
         )

@@ -126,3 +126,9 @@ def test_a_header_that_the_first_release_could_not_read_is_found_at_the_upgrade(
     spc.file.write_bytes(f"{text}8;9,5\r\n".encode())
     rig.start().advance(3)
     assert spc.values() == [{"ActCntCyc": 8, "ActTimCyc": 9.5}]
+
+
+def test_two_equal_shots_within_a_second_are_both_stored_after_a_rewrite(rig):
+    spc = Followed(rig).add("TIME,ActTimCyc\r\n" + "06:00:00,0.4\r\n" * 9)
+    rewrite(spc, "TIME,ActTimCyc\r\n06:00:05,0.4\r\n")
+    assert spc.add("06:00:05,0.4\r\n")["TIME"].count("06:00:05") == 2

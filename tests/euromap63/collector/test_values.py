@@ -144,3 +144,33 @@ def test_a_one_shot_report_is_stored_as_it_is(rig, caplog):
     for value in (b"12,5", b"12,5", b"****"):
         rig.station()._following.store_report("fbcr", b"1;" + value, "fbc07.dat")
     assert (column(rig.folder, "ActTimCyc"), caplog.text.count("is null")) == ([12.5, 12.5, None], 1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "text", "setting"),
+    [
+        ([], "1,12.5\r\n2,12.5\r\n", "PARAMETERS"),
+        ([], "DATE TIME COUNT\r\n20260302 06:00:00 1\r\n", "PARAMETERS"),
+        (["MAXPARAMETERS=3"], HEADER + line(1), "MAXPARAMETERS"),
+        (["MAXLINESIZE=30"], HEADER + line(1, "1" * 30), "MAXLINESIZE"),
+    ],
+)
+def test_a_failing_station_names_the_setting_to_change(rig, keys, text, setting):
+    Followed(rig, *keys).add(text)
+    (fault,) = rig.health().faults.values()
+    assert setting in fault.message
+
+
+def test_an_event_log_whose_lines_are_all_set_aside_is_failing(rig):
+    press = armed(rig, "EVENTS=ALARMS")
+    press.path("fbca.dat").write_bytes(b"alarm 1\r\nalarm 2\r\n")
+    rig.advance(3)
+    assert rig.health().state == "failing"
+
+
+def test_the_type_that_tokens_gives_decides_in_an_ordered_report(rig):
+    (rig.folder / "press.id").write_text('@Lot,A,8,0,0,"","";\r\n@Force,N,4,1,0,"","";\r\n')
+    press = armed(rig, "TOKENS=press.id")
+    press.path(press.report.file).write_bytes(b'COUNT,@LOT,@FORCE\r\n1,007,"12.5"\r\n2,008,ERR\r\n')
+    rig.advance(3)
+    assert (column(rig.folder, "@Lot"), column(rig.folder, "@Force")) == (["007", "008"], [12.5, None])

@@ -117,6 +117,14 @@ def test_a_row_of_texts_is_a_row(line):
     assert report.rows == [line.replace('"', "").split(","), ["anna", "J3", "M1"]]
 
 
+@pytest.mark.parametrize("header", ["@Switchover", "@Switchover,@State", "@Switchover,SetDescOp"])
+@pytest.mark.parametrize("own_header", [False, True])
+def test_a_row_of_words_is_a_row(header, own_header):
+    rows = [row[: header.count(",") + 1] for row in (["Stroke", "ok"], ["Time", "ok"], ["Time", None])]
+    lines = [",".join(value or "" for value in row) for row in rows]
+    assert read(*[header] * own_header, *lines, header=header).rows == rows
+
+
 def test_a_quoted_row_of_vendor_tokens_is_a_row():
     assert read("@Op,@Job", '"@bob","@J2"').rows == [["@bob", "@J2"]]
 
@@ -138,9 +146,15 @@ def test_a_row_of_units_is_no_shot(header, units):
     assert ([row[2:] for row in report.rows], tolerances(report)) == ([[3, 4]], ["units-row"])
 
 
-def test_a_translated_header_is_no_shot():
-    report = read("Datum,Zeit,Zyklus", "20260302,06:00:00,3", header="DATE,TIME,ActCntCyc")
-    assert (len(report.rows), tolerances(report)) == (1, ["the line has words where numbers belong"])
+@pytest.mark.parametrize("ordered", ["ActCntCyc,ActTimCyc", "@a,@b", "COUNT,ActTimCyc,SetDescPrt"])
+def test_names_that_nobody_knows_are_a_header_at_the_start_of_a_file(ordered):
+    report = read("Zeit,Zyklus", "12.5,3", header=ordered)
+    assert (report.columns, report.rows) == (("Zeit", "Zyklus"), [[12.5, 3]])
+
+
+def test_words_below_the_header_are_neither_header_nor_shot():
+    report = read("ActCntCyc,ActTimCyc", "Zyklen,Sekunden", "3,12.5")
+    assert (report.rows, tolerances(report)) == ([[3, 12.5]], ["the line has words where numbers belong"])
 
 
 def test_a_shot_whose_values_are_all_missing_or_like_units_is_a_shot():
@@ -191,6 +205,10 @@ def test_a_number_that_may_be_a_name_is_pointed_out_while_its_type_is_unknown():
 
 def test_a_mark_that_may_group_thousands_is_not_taken_for_a_decimal_mark():
     assert read("ActCntCyc;ActTimCyc", "7.301;12,48", "7302;12.480").rows == [[None, 12.48], [7302, 12.48]]
+
+
+def test_two_marks_that_cannot_both_be_decimal_marks():
+    assert read("ActCntCyc;ActTimCyc", "7.301;1,248").rows == [[None, None]]
 
 
 def test_a_text_with_a_line_end_is_one_value():
