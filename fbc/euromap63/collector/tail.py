@@ -22,7 +22,6 @@ __all__ = ["Batch", "Parsed", "Parser", "Tail", "digest"]
 
 _NUL_SECONDS = 3.0
 _SHOWN = 1000
-_HEADER_LINES = 200
 _FILLER = "\x00\x1a \t"
 
 
@@ -125,13 +124,17 @@ class Tail:
         return batch
 
     def _completed(self, position: Position, parse: Parser, encoding: str) -> Position:
-        """A position without a checksum also lacks the mark, and a header with another delimiter."""
+        """A position without a checksum also lacks the mark, and its header may be missing or be a row.
+
+        It was stored by a reader that knew only commas, and took some quoted rows for headers.
+        """
         start = self._share.read_part(self.path, 0, min(position.offset, MIB)).data
         marked = start.startswith(codecs.BOM_UTF8)
         header = position.header
-        if not header:
-            first = cut(b"", start, position.wide, "utf-8" if marked else encoding).lines[:_HEADER_LINES]
-            header = parse(first, "", "finished", at_start=True).header
+        is_doubtful = not header or header.startswith('"')
+        if is_doubtful or (self._settings.follow and len(start) == position.offset):
+            lines = cut(b"", start, position.wide, "utf-8" if marked else encoding).lines
+            header = parse(lines, "" if is_doubtful else header, "finished", at_start=True).header or header
         return replace(position, marked=marked, header=header)
 
     def _pass_nuls(self, piece: Cut, look: Look, batch: Batch) -> bool:

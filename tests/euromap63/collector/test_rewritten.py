@@ -132,3 +132,11 @@ def test_two_equal_shots_within_a_second_are_both_stored_after_a_rewrite(rig):
     spc = Followed(rig).add("TIME,ActTimCyc\r\n" + "06:00:00,0.4\r\n" * 9)
     rewrite(spc, "TIME,ActTimCyc\r\n06:00:05,0.4\r\n")
     assert spc.add("06:00:05,0.4\r\n")["TIME"].count("06:00:05") == 2
+
+
+def test_a_row_that_the_first_release_took_for_a_header_is_forgotten_at_the_upgrade(rig):
+    spc, text = Followed(rig), 'SetDescOp,SetDescJob\r\n"@bob","@J2"\r\n'
+    first_release_position(rig, text, '"@bob","@J2"')
+    spc.file.write_bytes(f'{text}"eve","J4"\r\n'.encode())
+    rig.start().advance(3)
+    assert spc.values() == [{"SetDescOp": "eve", "SetDescJob": "J4"}]
