@@ -157,11 +157,21 @@ class Lens:
             )
         return point, _snell(direction, normal, self.index)
 
-    def focus(self):
-        """The power matrix (D), the deviation (prism dioptres) and the centre thickness, from five rays."""
-        entry = np.array([*self.prp, self.front(*self.prp)])
+    def focus(self, at=None, on_back=False):
+        """The power matrix (D), the deviation (prism dioptres) and the ray's length, from five rays.
+
+        The chief ray enters `at` a point of the front, or at the prism reference point. It meets the front
+        at a right angle, or with `on_back` the back.
+        """
+        at = self.prp if at is None else at
+        entry = np.array([*at, self.front(*at)])
         normal = self._front_normal(entry)
-        patch = self.back.patch(*self.prp)
+        vertex, chief = self._trace(entry, normal, self.back.patch(*at))
+        patch = self.back.patch(*vertex[:2])
+        for _ in range(8 if on_back else 0):
+            _, by_x, by_y = patch(*vertex[:2])
+            normal = _snell(_unit(np.array([-by_x, -by_y, 1])), self._front_normal(entry), self.index)
+            vertex, chief = self._trace(entry, normal, patch)
         axes = _carry(np.array([0.0, 0, 1]), normal)
         vertex, chief = self._trace(entry, normal, patch)
         across = (_carry(normal, chief) @ axes)[:, :2]
@@ -210,8 +220,8 @@ class Lens:
                 up = height - np.ptp(shape[1]) / 2 if height else 0
         return -shape[0] - self.nasal * inward, shape[1] - up
 
-    def measure(self):
-        power, deviation, centre = self.focus()
+    def measure(self, at=None, on_back=False):
+        power, deviation, centre = self.focus(at, on_back)
         (weak, strong), directions = np.linalg.eigh(power)
         edge = self.thickness(*self.edge())
         # Axis and base are stated as seen from the front, where x runs the other way.

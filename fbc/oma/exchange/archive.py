@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -10,7 +11,7 @@ from fbc.shares.pathmap import Place
 from fbc.shares.share import Missing
 
 _DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
-_OURS = re.compile(r".+\.[0-9]{6}-[0-9a-f]{7}\.[A-Za-z]{3}(\.\$fbc)?", re.S)
+_OURS = re.compile(r".+\.[0-9]{6}-[0-9a-f]{7}\.[A-Za-z]{3}(\.[0-9]+\.stopped)?(\.\$fbc)?", re.S)
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +27,11 @@ class Archive:
     def keep(self, claim: Claim, extension: str, data: bytes) -> None:
         place = self.place(claim, extension)
         place.share.publish(place.path, data)
+
+    def keep_stopped(self, claim: Claim, files: Iterable[tuple[str, bytes]]) -> None:
+        """An engine's answer and surfaces that were refused, each with its extension, for `fbc verify`."""
+        for number, (extension, data) in enumerate(files, 1):
+            self.keep(claim, f"{extension}.{number}.stopped", data)
 
     def prune(self, before: float, most: int) -> int:
         """Delete up to `most` files of the days that ended before that time. Returns how many went."""

@@ -7,7 +7,7 @@ import hashlib
 import re
 from dataclasses import dataclass
 
-from fbc.oma.exchange.status import Refusal, sides_with
+from fbc.oma.exchange.status import Refusal, sides_with, verdict_of
 from fbc.oma.files import SIDES, Document, Record, Side, Status
 from fbc.oma.files.records import to_number
 from fbc.runtime.clock import Clock
@@ -55,20 +55,19 @@ class Ledger:
             return
         if self.journal.get(f"charge/{id}"):
             return
-        charge = {
-            "job": request.job,
-            "token": token,
-            "clicks": clicks,
-            "engine": engine,
-            "time": self.clock.time(),
-        }
-        lenses = {_lens(request, side) for side in SIDES if clicks in (side, "B")}
-        order = (
-            {f"token/{token}": {"paid": sorted(self._paid(token) | lenses), "engine": engine}}
-            if token
-            else {}
-        )
-        self.journal.write({f"charge/{id}": charge, **order})
+        entries: dict[str, object] = {}
+        if clicks != "N" or verdict_of(answer).status == Status.OK:
+            entries[f"charge/{id}"] = {
+                "job": request.job,
+                "token": token,
+                "clicks": clicks,
+                "engine": engine,
+                "time": self.clock.time(),
+            }
+        if token:
+            lenses = {_lens(request, side) for side in SIDES if clicks in (side, "B")}
+            entries[f"token/{token}"] = {"paid": sorted(self._paid(token) | lenses), "engine": engine}
+        self.journal.write(entries)
 
     def note(self, id: str, notice: Document) -> None:
         entry = {

@@ -19,17 +19,19 @@ from fbc.oma.exchange.fetching import Fetcher, NoSurface, read_ldi
 from fbc.oma.exchange.initialization import Needs
 from fbc.oma.exchange.settings import DesignSystem, ExchangeSettings
 from fbc.oma.exchange.status import Refusal, refused, verdict_of
+from fbc.oma.exchange.verify import Checked, check_in, stopped
 from fbc.oma.files import Document, Status, compose, preset
 from fbc.oma.files.trust import refuse_if_damaged
 from fbc.runtime.inbox import Arrival, Inbox
 from fbc.runtime.mailbox import Timer
-from fbc.runtime.station import Station
+from fbc.runtime.station import Pool, Station
 from fbc.shares.pathmap import PathMap, Place
 from fbc.shares.share import Missing, ShareError
 from fbc.text import printable
 
 _ANSWERS = ("LMS", "BAS")
 _SURFACE_SECONDS = 10
+_VERIFYING_THREADS = 2
 _FORGET_SECONDS = 30 * 86400
 
 
@@ -59,6 +61,7 @@ class _Note:
 class _Errand:
     key: str
     done: Callable[[Reply], None]
+    order: Document | None
     note: _Note | None = None
     timer: Timer | None = None
     expired: bool = False
@@ -87,7 +90,8 @@ class Client:
         ]
         spellings = [(text, station.share(location, settings.login)) for text, location in settings.path_map]
         path_map = PathMap(shares, spellings, station.context.protected)
-        self._fetcher = Fetcher(path_map, Place(surfaces), settings.max_file_size)
+        self._fetcher = Fetcher(path_map, Place(surfaces), settings.max_file_size, settings.surface_keys)
+        self._pool = Pool(station, _VERIFYING_THREADS)
         # One for all who ask this design system, `fbc submit` too, since they must not use one name at once.
         self._journal = station.context.journal(f"requests to {system.lds}")
         self._errands: dict[str, _Errand] = {}
@@ -113,9 +117,19 @@ class Client:
     def compose(self, request: Document) -> bytes:
         return compose(request, encoding=self._settings.encoding)
 
-    def ask(self, key: str, stem: str, make: Callable[[], bytes], done: Callable[[Reply], None]) -> None:
-        """Send what `make` gives, or take up the request that has this key. `done` is called once."""
-        errand = self._errands[key] = _Errand(key, done)
+    def ask(
+        self,
+        key: str,
+        stem: str,
+        make: Callable[[], bytes],
+        done: Callable[[Reply], None],
+        order: Document | None = None,
+    ) -> None:
+        """Send what `make` gives, or take up the request that has this key. `done` is called once.
+
+        The surface is verified against `order`, since the request may have been cut from it.
+        """
+        errand = self._errands[key] = _Errand(key, done, order)
         if not self._patient:
             errand.timer = self._station.after(self._timeout, functools.partial(self._expire, errand))
         self._step(errand, lambda: self._begin(errand, stem, make))
@@ -246,18 +260,26 @@ class Client:
         request, answer = self._request(errand), self._settings.read(data)
         _check_whole(answer)
         _check_belongs(request, answer)
+        order = request if errand.order is None else errand.order.put(*request.all("REQ"))
         files: dict[str, bytes] = {}
-        if verdict_of(answer).status == Status.OK:
-            try:
+
+        def checked(outcome: Checked) -> None:
+            """Some systems write their answer first, so a surface may yet come, or become whole."""
+            if outcome.broken and waited < _SURFACE_SECONDS:
+                again = functools.partial(self._examine, errand, waited + 1)
+                self._station.after(1, lambda: self._step(errand, again))
+                return
+            designed = verdict_of(outcome.answer).status == Status.OK
+            reply = Reply(request, outcome.answer, files if designed else {})
+            self._step(errand, lambda: self._end(errand, reply))
+
+        try:
+            if verdict_of(answer).status == Status.OK:
                 files = self._fetcher.fetch(request, answer, note.earlier)
-            except NoSurface as error:
-                if waited < _SURFACE_SECONDS:
-                    again = functools.partial(self._examine, errand, waited + 1)
-                    self._station.after(1, lambda: self._step(errand, again))
-                    return
-                # The design is paid for all the same.
-                answer = refused(error, request).add(*answer.all("TOKEN"), *answer.all("CLICKS"))
-        self._end(errand, Reply(request, answer, files))
+        except NoSurface as error:
+            checked(Checked(stopped(order, answer, str(error)), broken=True))
+        else:
+            check_in(self._pool, self._settings, order, answer, files, checked)
 
     def _request(self, errand: _Errand) -> Document:
         data = errand.note.request.encode("latin-1") if errand.note else b""

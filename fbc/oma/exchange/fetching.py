@@ -8,13 +8,11 @@ from fbc.errors import InputError, Outage
 from fbc.oma.exchange.initialization import Needs
 from fbc.oma.exchange.settings import ExchangeSettings
 from fbc.oma.exchange.status import Refusal, sides_with
-from fbc.oma.files import Document, RecordError, Status, read, surface_paths
-from fbc.shares.location import split
+from fbc.oma.exchange.surface_paths import OTHER_PATHS, base_name, could_be_key, file_paths
+from fbc.oma.files import Document, Status
 from fbc.shares.pathmap import PathMap, Place
 from fbc.shares.share import Held, Missing, Outside, Share
 from fbc.text import printable
-
-OTHER_PATHS = ("SDLPATH", "INSPATH", "WDFPATH", "DDFPATH")
 
 
 class BadLdi(Outage):
@@ -52,28 +50,18 @@ def read_ldi(shares: Sequence[Share], settings: ExchangeSettings) -> Needs | Non
     return None
 
 
-def base_name(spelling: str) -> str:
-    return (split(spelling) or ("",))[-1]
-
-
-def file_paths(answer: Document) -> list[str]:
-    """The LDPATH values that are files. The others are keys for a server (5.9.3, 5.9.6, 5.9.7)."""
-    if (answer.text("SDFMODE") or "FILE").upper() not in ("FILE", "LMS"):
-        return []
-    paths = (each for each in surface_paths(answer) if each.type != "LDX" and each.link is None)
-    return list(dict.fromkeys(path for each in paths for path in each.paths if path not in ("", "?")))
-
-
 @dataclass(frozen=True, slots=True)
 class Fetcher:
     path_map: PathMap
     folder: Place
     limit: int
+    keys: bool
+    """SURFACEKEYS."""
 
     def fetch(
         self, request: Document, answer: Document, earlier: tuple[str, int, int] | None
     ) -> dict[str, bytes]:
-        """By their spelling in the answer. Raises Refusal unless the surface that was asked for is whole.
+        """By their spelling in the answer. Raises Refusal unless the surface that was asked for is there.
 
         `earlier` is the name, size and stamp of a surface that was there before the request.
         """
@@ -81,19 +69,21 @@ class Fetcher:
         for spelling in filter(None, map(answer.text, OTHER_PATHS)):
             with contextlib.suppress(Refusal):
                 files[spelling] = self._read(spelling, None)
-        sides, spellings = sides_with(request, "DOSDF"), file_paths(answer)
+        sides, spellings = sides_with(request, "DOSDF"), file_paths(answer, self.keys)
         if not sides:
             return files
         # A conventional design has generator curves and no surface.
         if not (spellings or answer.text("LDPATH") or answer.text("GBASE") or answer.text("GBASEX")):
             raise Refusal(Status.HOST_ERROR, "the answer has STATUS=0, but neither LDPATH nor GBASE")
         # A copy for one machine may lie where we cannot look.
-        for spelling in [each for each in spellings if self._place(each)] or spellings[:1]:
+        needed = [each for each in spellings if self._place(each)]
+        if not needed and not (self.keys and spellings != file_paths(answer)):
+            needed = spellings[:1]
+        for spelling in needed:
             files[spelling] = self._read(spelling, earlier)
-        surfaces = {files[each]: each for each in spellings if each in files}
-        found = [_sides_in(data, spelling, request) for data, spelling in surfaces.items()]
-        if lacking := [side for side in sides if found and not any(side in each for each in found)]:
-            raise NoSurface(f"{printable(spellings[0], 200)} has no surface for eye {lacking[0]}")
+        for spelling in (each for each in spellings if not needed):
+            with contextlib.suppress(NoSurface):
+                files[spelling] = self._read(spelling, earlier)
         return files
 
     def _place(self, spelling: str) -> Place | None:
@@ -110,26 +100,9 @@ class Fetcher:
                 contents = place and place.share.fetch(place.path, self.limit, closed=True)
         except InputError as error:
             raise Refusal(Status.HOST_ERROR, f"the surface {shown}: {error.message}") from error
-        if not contents or not contents.data:
-            raise NoSurface(f"the surface {shown} is not in {self.folder}. Check SDFPATH and PATHMAP")
+        if not contents:
+            mend = ", or set SURFACEKEYS=yes if it is a key" if could_be_key(spelling) else ""
+            raise NoSurface(f"the surface {shown} is not in {self.folder}. Check SDFPATH and PATHMAP{mend}")
         if earlier == (base_name(spelling).casefold(), contents.size, contents.stamp):
             raise NoSurface(f"the surface {shown} is still that of an earlier request")
         return contents.data
-
-
-def _sides_in(data: bytes, spelling: str, request: Document) -> str:
-    """Both, for a file of a vendor's own format or an encrypted one: we cannot tell."""
-    shown = printable(spelling, 200)
-    if not data[:16].lstrip(b"\xef\xbb\xbf \r\n").upper().startswith((b"REQ=", b"ANS=")):
-        return "RL"
-    try:
-        document = read(data)
-        if document.job not in (None, request.job):
-            raise NoSurface(f"the surface {shown} is for job {printable(document.job or '', 40)}")
-        if not document.datasets("SURFMT") and len(document.entries) > 2:
-            return "RL"
-        return "".join(surface.side for surface in document.surfaces)
-    except InputError as error:
-        if isinstance(error, RecordError) and error.status == Status.UNSUPPORTED_TRACE:
-            return "RL"
-        raise NoSurface(f"the surface {shown} is damaged: {error.message}") from error

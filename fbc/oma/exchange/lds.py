@@ -15,9 +15,12 @@ from fbc.oma.exchange.engines import routing
 from fbc.oma.exchange.engines.base import Request, Result
 from fbc.oma.exchange.initialization import Wishes, cut_answer
 from fbc.oma.exchange.intake import Intake
+from fbc.oma.exchange.results import saved
 from fbc.oma.exchange.settings import DEFAULT_ENGINE, LdsSettings
-from fbc.oma.exchange.status import Refusal, details, envelope, refused, verdict_of
+from fbc.oma.exchange.status import Refusal, details, envelope, refused, sides_with, verdict_of
+from fbc.oma.exchange.surface_paths import MACHINABLE, extension_of
 from fbc.oma.exchange.surfaces import Look, Surfaces
+from fbc.oma.exchange.verify import Checked, check_in
 from fbc.oma.files import Document, Status, compose
 from fbc.oma.files.status import status_meaning
 from fbc.runtime.station import Finding, Station
@@ -128,7 +131,7 @@ class Lds(Station[LdsSettings]):
         elif job.request.kind == "INF":
             self._step(job, self._note)
         else:
-            self._step(job, lambda job: self._stage(job, result))
+            self._step(job, lambda job: self._verify(job, result))
         self.post(self._intake.pump)
 
     def _note(self, job: _Job) -> None:
@@ -152,6 +155,42 @@ class Lds(Station[LdsSettings]):
         self._finish(job)
 
     # From the engine to the folders
+
+    def _verify(self, job: _Job, result: Result) -> None:
+        if verdict_of(result.answer).status != Status.OK:
+            self._stage(job, result)
+            return
+        engine, answer = self._engines.settings[job.engine], result.answer
+        if engine.fbc_bills:
+            answer = answer.without("TOKEN", "CLICKS")
+        in_place: dict[str, bytes] = {}
+        try:
+            answering.check_job(job.request, answer)
+            if sides_with(job.request, "DOSDF"):
+                in_place = self._surfaces.left_in_place(answer, result.files, job.earlier, engine)
+        except (Refusal, InputError) as error:
+            self._stage(job, Result(refused(answering.engine_fault(error), job.request)))
+            return
+        made = Result(answer, {**result.files, **in_place})
+
+        def checked(outcome: Checked) -> None:
+            if verdict_of(outcome.answer).status == Status.OK:
+                self._step(job, lambda job: self._stage(job, Result(outcome.answer, result.files)))
+            else:
+                self._step(job, lambda job: self._stop(job, outcome.answer, made, in_place))
+            self.post(self._intake.pump)
+
+        check_in(self._engines.pool, engine, job.request, answer, made.files, checked)
+
+    def _stop(self, job: _Job, refusal: Document, made: Result, in_place: Iterable[str]) -> None:
+        """What the engine made goes to the archive, and not to where a machine could find it."""
+        self._claims.renew(job.claim)
+        surfaces = [(extension_of(name), data) for name, data in made.files.items()]
+        evidence = [("LMS", saved(made.answer)), *(each for each in surfaces if each[0] in MACHINABLE)]
+        self._archive.keep_stopped(job.claim, evidence)
+        for place in self._surfaces.own_places(job.claim.stem, job.request, in_place):
+            place.share.remove(place.path)
+        self._stage(job, Result(refusal))
 
     def _stage(self, job: _Job, result: Result) -> None:
         claim, wishes = job.claim, self._wishes()
@@ -187,9 +226,8 @@ class Lds(Station[LdsSettings]):
             if engine.engine.lower() != "builtin":  # It compares the curves by itself.
                 answer = answering.with_curve_warnings(request, answer, engine.curve_units)
             if engine.fbc_bills:
-                answer = answer.without("TOKEN", "CLICKS").add(*self._ledger.quote(job.claim.id, request))
+                answer = answer.add(*self._ledger.quote(job.claim.id, request))
         answer, results = self._surfaces.place(job.claim.stem, request, answer, result.files, wishes.devices)
-        self._surfaces.expect(answer, results, job.earlier)
         sent = cut_answer(answer, wishes) if designed and request.kind != "BRS" else answer
         return answer, results, answering.encoded(sent, request, self.settings.encoding)
 
@@ -229,6 +267,7 @@ class Lds(Station[LdsSettings]):
             seconds=self.clock.monotonic() - job.began,
             files={place.path: data for place, data in job.results.items()},
             engine=job.engine and self._engines.title(job.engine),
+            settings=self._engines.settings.get(job.engine),
         )
 
     def _finish(self, job: _Job) -> None:

@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from fbc.oma.exchange.settings import ExchangeSettings
 from fbc.oma.exchange.status import Verdict, remarks, without_names
+from fbc.oma.exchange.verify import state_of
 from fbc.oma.files import SIDES, Document, Status, read, standard_labels
 from fbc.oma.files.datasets import key_of
+from fbc.oma.measuring.options import Options
 from fbc.runtime.context import Context
 from fbc.runtime.station import Station
 from fbc.text import printable
@@ -15,6 +18,11 @@ from fbc.text import printable
 KEPT = 20
 _RX = ("SPH", "CYL", "AX", "ADD", "PRVM", "PRVA")
 _LARGEST_KEPT = 2 * 2**20
+_IN_WORDS = {
+    "verified": "surface verified",
+    "unverified": "surface unverified",
+    "failed": "surface NOT AS ORDERED",
+}
 _FREE_TEXT = ("MESG", "REM", "SHIPTO", "STATUS", "XSTATUS", "ENGMARK")
 
 
@@ -23,11 +31,14 @@ class LensJob:
     request: Document
     answer: Document
     surface: Document | None
+    options: Options
 
 
 @dataclass(slots=True)
 class _Shelf:
-    jobs: deque[tuple[str, Document, Document, bytes]] = field(default_factory=lambda: deque(maxlen=KEPT))
+    jobs: deque[tuple[str, Document, Document, bytes, Options]] = field(
+        default_factory=lambda: deque(maxlen=KEPT)
+    )
 
     def close(self) -> None:
         self.jobs.clear()
@@ -50,11 +61,10 @@ def _anonymous(document: Document) -> Document:
 
 def lens_job(context: Context, station: str, id: str) -> LensJob | None:
     """The documents of an entry of `lens_jobs`, or None if it is no longer recent. Any thread may ask."""
-    for its_id, request, answer, surface in list(_shelf(context, station).jobs):
+    for its_id, request, answer, surface, options in list(_shelf(context, station).jobs):
         if its_id == id:
-            return LensJob(
-                _anonymous(request), _anonymous(answer), _anonymous(read(surface)) if surface else None
-            )
+            matrices = _anonymous(read(surface)) if surface else None
+            return LensJob(_anonymous(request), _anonymous(answer), matrices, options)
     return None
 
 
@@ -69,8 +79,11 @@ def report(
     seconds: float,
     files: Mapping[str, bytes],
     engine: str = "",
+    settings: ExchangeSettings | None = None,
 ) -> None:
-    """One log line, and one entry at the front of `lens_jobs`."""
+    """One log line, and one entry at the front of `lens_jobs`. `settings` are the engine's, if it has any."""
+    settings = settings or station.settings
+    state = state_of(settings, request, answer)
     cause = without_names(verdict.cause, [request])
     warnings = [printable(without_names(text, [request]), 255) for text in remarks(answer, "W")[:8]]
     job = printable(request.job or "?", 40)
@@ -86,6 +99,7 @@ def report(
         "status": int(verdict.status),
         "cause": cause,
         "warnings": warnings,
+        "surface": state,
         "engine": engine,
         "time": station.clock.time(),
         "seconds": round(seconds, 3),
@@ -95,7 +109,13 @@ def report(
     if sum(len(each.text) for each in (*request.entries, *answer.entries)) <= _LARGEST_KEPT:
         surface = next((data for name, data in files.items() if name.upper().endswith(".SDF")), b"")
         plottable = surface if len(surface) <= _LARGEST_KEPT and surface.isascii() else b""
-        _shelf(station.context, station.name).jobs.append((id, request, answer, plottable))
+        _shelf(station.context, station.name).jobs.append(
+            (id, request, answer, plottable, settings.measuring)
+        )
     source = engine and f" from {engine}"
     summary = f"{file}: job {job}, {Verdict(verdict.status, cause)}{source} in {seconds:.2f} s"
-    station.health.exchange(". ".join([summary, *warnings]), ok=verdict.status == Status.OK)
+    if state and verdict.status == Status.OK:
+        summary += f", {_IN_WORDS[state]}"
+    station.health.exchange(
+        ". ".join([summary, *warnings]), ok=verdict.status == Status.OK and state != "failed"
+    )

@@ -7,8 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from fbc.oma.optics import CurveUnits
-from fbc.oma.settings import OmaSettings
+from fbc.oma.exchange.verify_settings import TOLERANCE_KEYS, VerifySettings
 from fbc.runtime.settings import (
     LOWER,
     Folder,
@@ -46,24 +45,15 @@ class DesignSystem:
         return cls(lds, lms or lds, sdf or lms or lds)
 
 
-class ExchangeSettings(OmaSettings):
+class ExchangeSettings(VerifySettings):
     path_map: Spellings = Field(
         (),
         description=r"`\\server\share\folder => our folder`, one a line: how the other side spells a folder "
         "in LDPATH and DSDEV. An LDPATH is written with the first spelling that fits.",
     )
-    curve_units: Annotated[CurveUnits, LOWER] = Field(
-        "tind",
-        description="How the lab writes FRNT and BACK: `tind` dioptres as in the standard, `lind` dioptres, "
-        "or `radius` in mm.",
-    )
     ldi: str = Field(
         "", description="The name of the design system's LDI file, where its folders hold several."
     )
-
-    @property
-    def curve_units_given(self) -> bool:
-        return "curve_units" in self.model_fields_set
 
 
 class EngineSettings(ExchangeSettings):
@@ -187,6 +177,8 @@ class LdsSettings(EngineSettings):
             "vendor_labels",
             "max_file_size",
             "smb_timeout",
+            "verify",
+            *TOLERANCE_KEYS.values(),
         )
         given = self.model_fields_set.intersection(inherited)
         parts = {

@@ -10,6 +10,7 @@ from fbc.oma.files import Document, Record, RecordError, Status, XStatus, status
 from fbc.text import printable
 
 CURVES_DISAGREE, DEVICE_NOT_SERVED, DOUBTFUL = 1103, 1201, 1202
+SURFACE_DIFFERS, UNVERIFIED, COUNTED = 1301, 1302, 1303
 """Warnings of ours, in the range that A.5 leaves to vendors."""
 
 

@@ -3,12 +3,20 @@
 import contextlib
 import hashlib
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from fbc.oma.exchange.claims import stem_of
-from fbc.oma.exchange.fetching import OTHER_PATHS, base_name, file_paths
+from fbc.oma.exchange.settings import EngineSettings
 from fbc.oma.exchange.status import DEVICE_NOT_SERVED, Refusal, sides_with, verdict_of
+from fbc.oma.exchange.surface_paths import (
+    MACHINABLE,
+    OTHER_PATHS,
+    base_name,
+    could_be_key,
+    extension_of,
+    file_paths,
+)
 from fbc.oma.files import Content, Document, Status, SurfaceFolder, SurfacePath, XStatus, surface_paths
 from fbc.runtime.journal import Journal
 from fbc.shares.location import joined
@@ -16,18 +24,13 @@ from fbc.shares.pathmap import PathMap, Place
 from fbc.shares.share import Missing, Outside, TooLarge, checked
 from fbc.text import printable
 
-_MACHINABLE = ("SDF", "STF", "HMF", "XYZ", "STA", "OPT")
-_DESIGN_FILES = (*_MACHINABLE, "SDL", "PMF", "WDF", "DDF")
+_DESIGN_FILES = (*MACHINABLE, "SDL", "PMF", "WDF", "DDF")
 # Published beside the requests, such a file would be taken for part of the exchange.
 _NEVER = ("LDS", "BRS", "INF", "LMS", "BAS", "LDI", "LMI")
 _LONGEST_NAME, _LONGEST_JOB = 220, 50
 
 Look = tuple[int, int]
 """A file's size and stamp."""
-
-
-def _extension(name: str) -> str:
-    return name.rpartition(".")[2].upper()
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,9 +41,7 @@ class Surfaces:
 
     def device_folder(self, device: SurfaceFolder) -> Place | None:
         """An LMI cannot send files anywhere but to folders that the INI names."""
-        with contextlib.suppress(Outside):
-            return self.path_map.resolve(device.folder, self.folder)
-        return None
+        return self._resolved(device.folder)
 
     def folders(self, devices: Sequence[SurfaceFolder]) -> list[Place]:
         places = (self.folder, *filter(None, map(self.device_folder, devices)))
@@ -57,8 +58,8 @@ class Surfaces:
         """The answer with its paths as the other side spells them, and the files to publish before it."""
         designed = verdict_of(answer).status == Status.OK
         surfaced = designed and bool(sides_with(request, "DOSDF"))
-        unwanted = (*_NEVER, *(() if surfaced else _MACHINABLE if designed else _DESIGN_FILES))
-        files = {key: data for key, data in files.items() if _extension(key) not in unwanted}
+        unwanted = (*_NEVER, *(() if surfaced else MACHINABLE if designed else _DESIGN_FILES))
+        files = {key: data for key, data in files.items() if extension_of(key) not in unwanted}
         places = self._named(stem, request.job or stem, files)
         results = {places[key]: data for key, data in files.items()}
         if not designed:
@@ -67,7 +68,7 @@ class Surfaces:
         if not surfaced:
             return answer.without("LDPATH", "LDTYPE"), results
         paths = [self._respelled(path, places) for path in surface_paths(answer)]
-        own = [place for place in results if _extension(place.path) == "SDF"]
+        own = [place for place in results if extension_of(place.path) == "SDF"]
         if own and not paths:
             if len(own) > 1:
                 raise Refusal(
@@ -96,7 +97,7 @@ class Surfaces:
             name = base_name(key)
             if not name.casefold().startswith((stem.casefold(), job.casefold())):
                 name = f"{stem}-{name}"
-            others = (f"{stem_of(name)}-{number}.{_extension(name)}" for number in itertools.count(2))
+            others = (f"{stem_of(name)}-{number}.{extension_of(name)}" for number in itertools.count(2))
             name = next(
                 n for n in itertools.chain([name], others) if taken.setdefault(n.casefold(), data) == data
             )
@@ -113,7 +114,7 @@ class Surfaces:
 
     def _with_other_paths(self, answer: Document, places: Mapping[str, Place]) -> Document:
         for label, extension in zip(OTHER_PATHS, ("SDL", "PMF", "WDF", "DDF"), strict=True):
-            path = answer.text(label) or next((key for key in places if _extension(key) == extension), None)
+            path = answer.text(label) or next((key for key in places if extension_of(key) == extension), None)
             if spelling := path and self._spelling(path, places):
                 answer = answer.set(label, spelling)
         return answer
@@ -131,21 +132,42 @@ class Surfaces:
                     found[place] = entry.size, entry.stamp
         return found
 
-    def expect(self, answer: Document, results: Mapping[Place, bytes], earlier: Mapping[Place, Look]) -> None:
-        """An engine may put its surface in place by itself. Where we can look, it must be there, and new."""
-        ours = {base_name(place.path).casefold() for place in results}
+    def left_in_place(
+        self, answer: Document, given: Iterable[str], earlier: Mapping[Place, Look], settings: EngineSettings
+    ) -> dict[str, bytes]:
+        """The surfaces that an engine put in place by itself, by their spelling in LDPATH.
+
+        `given` are the names of the files that it handed over. Where we can look, each other one must be
+        there, and new: else this raises Refusal.
+        """
+        handed_over = {base_name(name).casefold() for name in given}
         old = {str(place.location).casefold(): look for place, look in earlier.items()}
-        for path in (each for each in file_paths(answer) if base_name(each).casefold() not in ours):
-            with contextlib.suppress(Outside):
-                place = self.path_map.resolve(path, self.folder)
-                entry = place.share.stat(place.path)
-                if not entry or old.get(str(place.location).casefold()) == (entry.size, entry.stamp):
-                    fault = (
-                        "which is still that of an earlier request" if entry else "and it left no such file"
-                    )
-                    raise Refusal(
-                        Status.HOST_ERROR, f"the engine's LDPATH names {printable(path, 150)}, {fault}"
-                    )
+        files = {}
+        for path in file_paths(answer, settings.surface_keys):
+            if base_name(path).casefold() in handed_over:
+                continue
+            known = self._resolved(path)
+            place = known or self._resolved(base_name(path))
+            entry = place and place.share.stat(place.path)
+            if place and entry and old.get(str(place.location).casefold()) != (entry.size, entry.stamp):
+                files[path] = place.share.read(place.path, settings.max_file_size)
+            elif known or entry:
+                fault = "which is still that of an earlier request" if entry else "and it left no such file"
+                fault += ". If that is a key, set SURFACEKEYS=yes" if could_be_key(path) else ""
+                raise Refusal(Status.HOST_ERROR, f"the engine's LDPATH names {printable(path, 150)}, {fault}")
+        return files
+
+    def _resolved(self, spelling: str) -> Place | None:
+        with contextlib.suppress(Outside):
+            return self.path_map.resolve(spelling, self.folder)
+        return None
+
+    def own_places(self, stem: str, request: Document, spellings: Iterable[str]) -> list[Place]:
+        """Of these files, those that bear the request's name or its JOB. Another may be another job's."""
+        names = {stem.casefold(), (request.job or stem).casefold()}
+        own = [each for each in spellings if stem_of(base_name(each)).casefold() in names]
+        places = [self._resolved(each) or self._resolved(base_name(each)) for each in own]
+        return [place for place in places if place]
 
     def _for_device(
         self, device: SurfaceFolder, kind: str, files: Sequence[Place], results: dict[Place, bytes]

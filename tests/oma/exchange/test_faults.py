@@ -137,7 +137,7 @@ def test_a_job_through_the_inbox(tmp_path, mode):
         drop(rig.folder / "in/1.FIL", request(kind="FIL", FRNT=None))
         before_each_operation(rig, peers)
         arm()
-        rig.start(LAB + "INBOXPATH=in\nBRS=yes\n").advance_until(lambda: done)
+        rig.start(LAB + "INBOXPATH=in\nBRS=yes\nVERIFY=off\n").advance_until(lambda: done)
         finish(rig, peers)
         assert [(job["_FBCSTATUS"], job["TOKEN"], job["FRNT"]) for job in done] == [("0", "T2", "4.50;4.50")]
         assert [records(each)["REQ"] for each in vendor.requests] == ["BRS", "LDS"]

@@ -303,7 +303,7 @@ def test_a_refused_job_stays_with_its_status_until_it_is_mended(rig):
 def test_a_job_in_place_waits_for_a_design_system_that_is_down(rig, vendor):
     path = rig.folder / "jobs/1.FIL"
     drop(path, job())
-    rig.start(LAB + "TIMEOUT=10\n").advance(45)
+    rig.start(LAB + "TIMEOUT=10\nVERIFY=off\n").advance(45)
     assert records(path)["_FBCSTATUS"].startswith("8;time-out")
     run(rig, vendor)
     assert (records(path)["_FBCSTATUS"], len(vendor.requests)) == ("0", 1)

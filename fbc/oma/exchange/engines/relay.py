@@ -15,7 +15,9 @@ class Relay:
     """It waits on the station's own thread, and so takes up no worker."""
 
     def __init__(self, station: Station[Any], settings: EngineSettings, vendor: DesignSystem) -> None:
-        self._client = Client(station, vendor, settings, settings.timeout, station.name)
+        # The client only waits for the surface to be whole. The station measures it.
+        unmeasured = settings.model_copy(update={"verify": "off"})
+        self._client = Client(station, vendor, unmeasured, settings.timeout, station.name)
 
     def needs(self) -> Needs:
         return self._client.needs() or Needs(Engine.labels)
@@ -24,7 +26,8 @@ class Relay:
         def replied(reply: Reply) -> None:
             done(Result(reply.answer, reply.files))
 
-        self._client.ask(request.id, request.stem, functools.partial(self._for_vendor, request), replied)
+        make = functools.partial(self._for_vendor, request)
+        self._client.ask(request.id, request.stem, make, replied, request.document)
 
     def _for_vendor(self, request: Request) -> bytes:
         """Without an LDI, the vendor gets all that the lab sent."""

@@ -76,7 +76,8 @@ def diagnose(station: Station[LdsSettings]) -> Iterable[Finding]:
 class Engines:
     def __init__(self, station: Station[LdsSettings]) -> None:
         self._station = station
-        self._pool = Pool(station, station.settings.workers)
+        self.pool = Pool(station, station.settings.workers)
+        """For calculating, and for measuring the result."""
         self._running: dict[str, Request] = {}
         self._stuck: list[threading.Thread] = []
         shutil.rmtree(_scratch(station), ignore_errors=True)
@@ -89,7 +90,7 @@ class Engines:
 
     @property
     def has_room(self) -> bool:
-        return self._pool.running < self._station.settings.workers
+        return self.pool.running < self._station.settings.workers
 
     def title(self, name: str) -> str:
         return self.settings[name].engine if name == DEFAULT_ENGINE else name
@@ -119,7 +120,7 @@ class Engines:
         self._running[request.id] = request
         # Our own engines keep to TIMEOUT by themselves.
         work = self._calculate if type(engine) in (Builtin, Command) else self._calculate_in_time
-        self._pool.submit(lambda: work(engine, request), finished)
+        self.pool.submit(lambda: work(engine, request), finished)
 
     def notify(self, name: str, request: Request, done: Callable[[], None]) -> None:
         """A notice goes on to a vendor, who may be waiting for it to bill the job."""
