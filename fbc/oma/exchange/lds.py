@@ -11,17 +11,20 @@ from fbc.oma.exchange import answering, recent
 from fbc.oma.exchange.archive import Archive
 from fbc.oma.exchange.billing import Ledger
 from fbc.oma.exchange.claims import Claim, Claims, staged
+from fbc.oma.exchange.curve_units import diagnose_units, log_unstated_units, stated_units
 from fbc.oma.exchange.engines import routing
 from fbc.oma.exchange.engines.base import Request, Result
 from fbc.oma.exchange.initialization import Wishes, cut_answer
 from fbc.oma.exchange.intake import Intake
+from fbc.oma.exchange.omissions import with_misreadings
 from fbc.oma.exchange.results import saved
 from fbc.oma.exchange.settings import DEFAULT_ENGINE, LdsSettings
 from fbc.oma.exchange.status import Refusal, details, envelope, refused, sides_with, verdict_of
 from fbc.oma.exchange.surface_paths import MACHINABLE, extension_of
 from fbc.oma.exchange.surfaces import Look, Surfaces
 from fbc.oma.exchange.verify import Checked, check_in
-from fbc.oma.files import Document, Status, compose
+from fbc.oma.files import Document, Status, compose, write
+from fbc.oma.files.left_only import for_left_lens
 from fbc.oma.files.status import status_meaning
 from fbc.runtime.station import Finding, Station
 from fbc.shares.pathmap import Place
@@ -56,6 +59,7 @@ class Lds(Station[LdsSettings]):
         settings, system = self.settings, self.settings.system
         self._requests, self._answers = self.share(system.lds), self.share(system.lms)
         self._engines = routing.Engines(self)
+        log_unstated_units(self, map(stated_units, settings.engines.values()))
         self._ledger = Ledger(self.journal, self.clock)
         kept = settings.archive_path
         self._archive = Archive(Place(self.share(kept)) if kept else Place(self._requests, "archive"))
@@ -74,6 +78,7 @@ class Lds(Station[LdsSettings]):
 
     def diagnose(self) -> Iterable[Finding]:
         yield from routing.diagnose(self)
+        yield diagnose_units(map(stated_units, self.settings.engines.values()))
         system = self.settings.system
         self._requests, self._answers = self.share(system.lds), self.share(system.lms)
         path_map, folder = self.path_map([system.sdf], self.settings.path_map), Place(self.share(system.sdf))
@@ -107,6 +112,7 @@ class Lds(Station[LdsSettings]):
             job.data = self._claims.read(job.claim, self.settings.max_file_size)
             job.request = self.settings.read(job.data)
             answering.check_request(job.request)
+            job.request = for_left_lens(job.request)
             if job.request.kind != "INF":
                 job.engine = routing.route(self.settings.route, job.request)
             if job.engine and not job.claim.answered and self._engines.settings[job.engine].fbc_bills:
@@ -123,7 +129,11 @@ class Lds(Station[LdsSettings]):
             self._engines.start(job.engine, self._for_engine(job), functools.partial(self._calculated, job))
 
     def _for_engine(self, job: _Job) -> Request:
-        return Request(job.claim.id, job.claim.stem, job.request, job.data)
+        """A program gets the bytes that came, unless values had to be marked as the left lens's."""
+        as_it_came = all(record.raw for record in job.request.records)
+        return Request(
+            job.claim.id, job.claim.stem, job.request, job.data if as_it_came else write(job.request)
+        )
 
     def _calculated(self, job: _Job, result: Result) -> None:
         if job.claim.answered:
@@ -224,6 +234,7 @@ class Lds(Station[LdsSettings]):
             answer = answering.with_doubts(request, answer)
             engine = self._engines.settings[job.engine]
             if engine.engine.lower() != "builtin":  # It compares the curves by itself.
+                answer = with_misreadings(request, answer, stated_units(engine))
                 answer = answering.with_curve_warnings(request, answer, engine.curve_units)
             if engine.fbc_bills:
                 answer = answer.add(*self._ledger.quote(job.claim.id, request))

@@ -85,7 +85,7 @@ def report(
     settings = settings or station.settings
     state = state_of(settings, request, answer)
     cause = without_names(verdict.cause, [request])
-    warnings = [printable(without_names(text, [request]), 255) for text in remarks(answer, "W")[:8]]
+    warnings = [printable(without_names(text, [request]), 255) for text in remarks(answer, "W")[:32]]
     job = printable(request.job or "?", 40)
     rx = {
         side: {label: printable(text, 12) for label in _RX if (text := request.text(label, side))}

@@ -27,6 +27,7 @@ from fbc.text import printable
 _DESIGN_FILES = (*MACHINABLE, "SDL", "PMF", "WDF", "DDF")
 # Published beside the requests, such a file would be taken for part of the exchange.
 _NEVER = ("LDS", "BRS", "INF", "LMS", "BAS", "LDI", "LMI")
+_ENCRYPTED = ("LDCRYPT", "_LDCRYPT", "EDATA")
 _LONGEST_NAME, _LONGEST_JOB = 220, 50
 
 Look = tuple[int, int]
@@ -63,10 +64,10 @@ class Surfaces:
         places = self._named(stem, request.job or stem, files)
         results = {places[key]: data for key, data in files.items()}
         if not designed:
-            return answer.without("LDPATH", *OTHER_PATHS), results
+            return answer.without("LDPATH", *_ENCRYPTED, *OTHER_PATHS), results
         answer = self._with_other_paths(answer, places)
         if not surfaced:
-            return answer.without("LDPATH", "LDTYPE"), results
+            return answer.without("LDPATH", "LDTYPE", *_ENCRYPTED), results
         paths = [self._respelled(path, places) for path in surface_paths(answer)]
         own = [place for place in results if extension_of(place.path) == "SDF"]
         if own and not paths:
@@ -87,7 +88,9 @@ class Surfaces:
             further += [
                 self._for_device(d, plain.type, general, results) for d in devices if d.device not in served
             ]
-        return answer.without("LDPATH").add(*paths, *further), results
+        # In the place of the engine's own, since a vendor's encrypted blocks may belong behind them.
+        notes = [each for each in further if isinstance(each, XStatus)]
+        return answer.put(*paths, *(each for each in further if each not in notes)).add(*notes), results
 
     def _named(self, stem: str, job: str, files: Mapping[str, bytes]) -> dict[str, Place]:
         """A name such as `out.SDF` gets the request's in front, or the next job would replace this one's."""

@@ -74,9 +74,8 @@ class VerifySettings(OmaSettings):
     @property
     def measuring(self) -> Options:
         tolerances = Tolerances(**{name: getattr(self, key) for name, key in TOLERANCE_KEYS.items()})
-        return Options(
-            self.curve_units, self.matrix_convention, self.focimeter, tolerances, self.verify != "off"
-        )
+        units = self.curve_units if self.curve_units_given else None
+        return Options(units, self.matrix_convention, self.focimeter, tolerances, self.verify != "off")
 
 
 TOLERANCE_KEYS = {

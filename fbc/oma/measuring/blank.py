@@ -18,7 +18,7 @@ SEGMENTED = {"BI", "TR", "QD", "DS"}
 _NO_SPHERE = {"PR", "NV", "AS", "AT", "LT"}
 
 
-def read_blank(job: EyeJob, units: CurveUnits) -> tuple[Front, float]:
+def read_blank(job: EyeJob, units: CurveUnits | None) -> tuple[Front, float]:
     """Its front and its index: the order's, else the answer's. Raises Unmeasurable."""
     _require_a_spherical_front(job)
     sides = [Side(job.order, job.eye), Side(job.answer, job.eye)]
@@ -54,10 +54,8 @@ def _wedge(job: EyeJob) -> tuple[float, float]:
     index = next(value for value in given if value is not None)
     wedge = np.zeros(2)
     for amount_label, base_label in MACHINE_PRISMS:
-        # A value of the order reaches the machines unless the answer replaces it.
-        source = job.ordered if job.stated(amount_label) is None else job.stated
-        amount = source(amount_label) or 0
+        amount = job.stated(amount_label) or 0
         deviation = math.atan(amount / 100)
         angle = math.atan2(math.sin(deviation), index - math.cos(deviation))
-        wedge += prism_vector(angle if index > 1 else math.radians(amount), source(base_label) or 0)
+        wedge += prism_vector(angle if index > 1 else math.radians(amount), job.stated(base_label) or 0)
     return float(wedge[0]), float(wedge[1])

@@ -10,7 +10,8 @@ from fbc.oma.optics.curves import CurveUnits
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    curve_units: CurveUnits = "tind"
+    curve_units: CurveUnits | None = None
+    """None leaves it to the job's own records, as the built-in calculation does."""
     conventions: tuple[Convention, ...] = ()
     focimeter: Support | None = None
     """None is `front`, except for a progressive whose stated cylinders show that it is `back`."""

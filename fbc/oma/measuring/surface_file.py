@@ -1,12 +1,13 @@
 """Reads a surface file, and refuses one that is not whole or not for this job."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fbc.errors import FbcError, InputError
-from fbc.oma.files import Document, RecordError, Side, Status, Surface, read
+from fbc.oma.files import Document, Record, RecordError, Side, Status, Surface, compose, read
 from fbc.oma.files.trust import refuse_if_damaged
 from fbc.text import DEFAULT_ENCODING, printable
 
@@ -34,11 +35,32 @@ class SurfaceFile:
         return min(fitting, key=lambda surface: surface.low_resolution, default=None)
 
 
+class Composed(bytes):
+    """The bytes of a file that fbc has just written, with the matrices that they hold.
+
+    Reading the numbers back would take longer than calculating them. Whoever changes the bytes gets plain
+    ones, and those are read.
+    """
+
+    job: str | None
+    surfaces: tuple[Surface, ...]
+
+    @classmethod
+    def of(cls, kind: str, job: Sequence[Record], surfaces: Sequence[Surface]) -> "Composed":
+        document = Document.of(kind, None, [*job, *surfaces])
+        data = cls(compose(document))
+        data.job, data.surfaces = document.job, tuple(surfaces)
+        return data
+
+
 def read_surface_file(
     name: str, data: bytes, job: str | None, *, kind: str = "SDF", encoding: str = DEFAULT_ENCODING
 ) -> SurfaceFile:
     """Raises BadSurface. `kind` is the file's LDTYPE."""
-    name, content = printable(name, 150), data.strip(_NOTHING)
+    name = printable(name, 150)
+    if isinstance(data, Composed) and data.job == job:
+        return SurfaceFile(name, data.surfaces)
+    content = data.strip(_NOTHING)
     if not content:
         raise BadSurface(f"the surface {name} is empty")
     if any(start.startswith(content.upper()) for start in (b"REQ", b"JOB", b"SURFMT")):

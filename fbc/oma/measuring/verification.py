@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
-from fbc.oma.files import SIDES, Document, Record, Side
+from fbc.oma.files import SIDES, Document, Side
 from fbc.oma.measuring.blank import MACHINE_PRISMS
 from fbc.oma.measuring.eye import measure_eye
 from fbc.oma.measuring.findings import Verification
@@ -53,9 +53,8 @@ def verify(
 def _other_readings(trial: _Trial) -> Iterator[tuple[_Trial, str]]:
     """The same files understood in another way, with what to say if that fits. The likeliest is first."""
     options, order, answer = trial.options, trial.order, trial.answer
-    no_prism = [Record.of(label, 0, 0) for label, _ in MACHINE_PRISMS]
     yield (
-        replace(trial, answer=answer.put(*no_prism)),
+        replace(trial, answer=answer.without(*(label for label, _ in MACHINE_PRISMS))),
         "It would fit without GPRVM and KPRVM: the matrix has the prism, and a machine would add it again",
     )
     for count in range(len(get_args(Convention)) + 1):

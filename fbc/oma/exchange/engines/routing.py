@@ -17,6 +17,7 @@ from fbc.oma.exchange.engines.command import Command
 from fbc.oma.exchange.engines.relay import Relay
 from fbc.oma.exchange.fetching import read_ldi
 from fbc.oma.exchange.initialization import Needs
+from fbc.oma.exchange.omissions import with_unknown_labels
 from fbc.oma.exchange.settings import DEFAULT_ENGINE, EngineSettings, LdsSettings, Route
 from fbc.oma.exchange.status import Refusal, refusal, refused, sides_asked
 from fbc.oma.files import SIDES, Document, Side, Status
@@ -155,7 +156,14 @@ class Engines:
             self._station.log.debug("the place of an engine's error: %s", place)
             cause = f"the engine failed with {engine.settings.plug_in_error(error)}"
             return Result(refusal(Status.HOST_ERROR, cause, request.document))
-        return result
+        if isinstance(engine, Builtin):  # It accounts for every record by itself.
+            return result
+        known = (
+            *engine.labels,
+            *engine.settings.labels,
+            *(each.label for each in self._station.settings.route),
+        )
+        return Result(with_unknown_labels(request.document, known, result.answer), result.files)
 
     def _calculate_in_time(self, engine: Engine, request: Request) -> Result:
         """A thread cannot be ended. One that hangs is left behind, and does not keep fbc from stopping."""
