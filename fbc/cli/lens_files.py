@@ -1,4 +1,4 @@
-"""The input and output that `fbc convert` and `fbc plot` have in common."""
+"""The input and output that `fbc convert`, `fbc plot` and `fbc verify` have in common."""
 
 import sys
 from pathlib import Path
@@ -15,8 +15,10 @@ from fbc.text import decode, marked_encoding
 
 def load(path: Path, encoding: str, limit: int) -> Document:
     """An OMA file, its JSON form, or a captured Takubo signal, told apart by content."""
-    file = str(path)
-    data = read_input(path, limit)
+    return document_of(read_input(path, limit), str(path), encoding)
+
+
+def document_of(data: bytes, file: str, encoding: str) -> Document:
     if takubo.recognise(data):
         return takubo.to_job(data, file=file)
     mark, marked = marked_encoding(data) or (b"", "ascii")
@@ -24,7 +26,7 @@ def load(path: Path, encoding: str, limit: int) -> Document:
         return from_json(decode(data, encoding, file=file).text, file=file)
     if not recognise(data):
         raise InputError("this is no OMA file, no JSON form of one, and no Takubo signal", file=file)
-    return read(data, file=file, encoding=encoding, limit=limit)
+    return read(data, file=file, encoding=encoding, limit=len(data))
 
 
 def save(data: bytes, output: Path | None) -> None:

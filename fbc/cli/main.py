@@ -11,7 +11,8 @@ import typer
 from fbc import __version__
 from fbc.errors import FbcError
 
-COMMANDS = "demo init run check show ask export submit convert plot status doctor service reload".split()  # noqa: SIM905
+_NAMES = "demo init run check show ask export submit verify convert plot status doctor service reload"
+COMMANDS = _NAMES.split()
 
 app = typer.Typer(
     help="EUROMAP 63 for injection moulding machines and OMA/DCS for lens labs, on local or SMB folders.",

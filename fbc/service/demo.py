@@ -1,7 +1,6 @@
 """The whole product in a scratch folder: three presses with their collectors, and a lens lab."""
 
 import contextlib
-import math
 import tempfile
 import time
 from collections.abc import Callable
@@ -12,7 +11,10 @@ from fbc.errors import PeerError, SettingsError
 from fbc.euromap63.collector import Client
 from fbc.extras import has_extra
 from fbc.oma.files import Document, read
-from fbc.oma.files.plot import shape_svg, surface_svg
+from fbc.oma.files.plot import shape_svg
+from fbc.oma.measuring.maps import maps_svg
+from fbc.oma.measuring.options import Options
+from fbc.service.demo_lab import lens_job
 from fbc.service.logs import configure_logging
 from fbc.service.main_loop import catch_signals
 from fbc.service.service import Service
@@ -45,6 +47,13 @@ ROLE=lds
 LDSPATH=lab/lds
 LMSPATH=lab/lms
 SDFPATH=lab/sdf
+CURVEUNITS=tind
+VERIFY=refuse
+ROUTE=LNAM=FAULTY => FAULTY_VENDOR
+
+// A design system with a fault, to show a wrong surface being stopped.
+[FAULTY_VENDOR]
+ENGINE=fbc.service.demo_lab:FaultyEngine
 
 [LAB]
 ROLE=lms
@@ -58,11 +67,6 @@ _JOB = """\
 JOB shots RESPONSE "shots.log";
 REPORT shots "shots.dat" START IMMEDIATE STOP NEVER CYCLIC SHOT 1 SESSIONS 4
 PARAMETERS TIME, COUNT, ActCntCyc, ActTimCyc, ActStsMach;
-"""
-_LENS = """
-    REQ=FIL JOB=1001 DO=B SPH=-2.50;-3.25 CYL=-0.75;-1.25 AX=15;160 PRVM=0;1.50 PRVA=0;90 LIND=1.600;1.600
-    TIND=1.530;1.530 FRNT=3.50;3.50 DIA=70;70 BCTHK=10;10 MINCTR=1.6;1.6 MINEDG=1.2;1.2 DBL=17
-    IPD=31.5;32 OCHT=21;21
 """
 
 
@@ -94,14 +98,6 @@ def _service(folder: Path, port: int) -> Service:
     return Service(config)
 
 
-def _lens_job() -> bytes:
-    """An Rx, and the trace of a frame whose shape is a rounded rectangle of 52 by 38 mm."""
-    angles = [math.radians(degrees) for degrees in range(360)]
-    radii = [round((abs(math.cos(a) / 2600) ** 3 + abs(math.sin(a) / 1900) ** 3) ** (-1 / 3)) for a in angles]
-    rows = ["R=" + ";".join(map(str, radii[start : start + 10])) for start in range(0, len(radii), 10)]
-    return EOL.join([*_LENS.split(), "TRCFMT=1;360;E;R;F", *rows, ""]).encode()
-
-
 class _Demo:
     def __init__(self, service: Service, folder: Path, say: Callable[[str], None]) -> None:
         self._service = service
@@ -119,6 +115,7 @@ class _Demo:
             self._job()
             self._set_and_upload()
             self._lens()
+            self._wrong_lens()
             self._shots(end)
         except _Interrupted:
             pass
@@ -161,9 +158,9 @@ class _Demo:
         )
 
     def _lens(self) -> None:
-        self._say("\n3. A lens job goes from LAB (lms) to DESIGN (lds) and back")
+        self._say("\n3. A lens job goes from LAB (lms) to DESIGN (lds) and back, and its surface is measured")
         self._share.remove("lab/done/1001.FIL")
-        job = _lens_job()
+        job = lens_job("1001", "SV")
         self._share.publish("lab/inbox/1001.FIL", job)
         self._print(">", "1001.FIL", [_records(read(job), "SPH", "CYL", "AX", "PRVM", "FRNT")])
         self._wait(lambda: self._share.stat("lab/done/1001.FIL"), "the finished lens job")
@@ -171,12 +168,24 @@ class _Demo:
         done = read((self._folder / "lab/done/1001.FIL").read_bytes())
         self._print("<", "1001.FIL", [_records(done, "GBASE", "GCROS", "GAX", "CTHICK", "CRIB")])
         surface = read(self._share.read("lab/sdf/1001.SDF", 2**26))
-        for name, svg in (("1001-shape.svg", shape_svg(done)), ("1001-surface.svg", surface_svg(surface))):
+        maps = maps_svg(surface, read(job), done, Options())
+        for name, svg in (("1001-shape.svg", shape_svg(done)), ("1001-surface.svg", maps)):
             self._share.publish(name, svg.encode())
             self._print(" ", "plot", [str(self._folder / name)])
 
+    def _wrong_lens(self) -> None:
+        self._say("\n4. A faulty design system returns a surface that is 0.25 D off, and the lens is stopped")
+        failed = "lab/inbox/failed/1002.FIL"
+        for leftover in (failed, f"{failed}.txt"):
+            self._share.remove(leftover)
+        job = lens_job("1002", "FAULTY")
+        self._share.publish("lab/inbox/1002.FIL", job)
+        self._print(">", "1002.FIL", [_records(read(job), "SPH", "CYL", "AX", "LNAM")])
+        self._wait(lambda: self._share.stat(failed), "the stopped lens job")
+        self._print("<", "1002.FIL.txt", self._lines(f"{failed}.txt"))
+
     def _shots(self, end: float) -> None:
-        self._say("\n4. The collectors store each shot of three presses")
+        self._say("\n5. The collectors store each shot of three presses")
         if self._service.page_url:
             self._say(f"   See them at {self._service.page_url}")
         seen = dict.fromkeys(_CYCLE_TIMES, 0)

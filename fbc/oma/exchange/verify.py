@@ -21,11 +21,14 @@ from fbc.oma.exchange.status import (
 )
 from fbc.oma.exchange.surface_paths import base_name, extension_of, is_encrypted, is_file
 from fbc.oma.files import SIDES, Device, Document, Side, Status, SurfacePath, XStatus, surface_paths
-from fbc.oma.measuring.findings import EyeFindings, State, Verification
+from fbc.oma.files.left_only import for_left_lens
+from fbc.oma.measuring.findings import EyeFindings, State, Verification, joined
 from fbc.oma.measuring.surface_file import BadSurface, SurfaceFile, read_surface_file
 from fbc.oma.measuring.verification import verify
 from fbc.runtime.station import Pool
 from fbc.text import printable
+
+_DIFFERS, _UNVERIFIED = "Surface not as ordered", "Surface unverified"
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +57,7 @@ def check(
     """`files` are by their name, or by their spelling in the answer."""
     if verdict_of(answer).status != Status.OK:
         return Checked(answer)
+    order = for_left_lens(order)
     try:
         found = _Delivery(settings, order, answer, files).verify()
         conflicting = conflicts(order, answer)
@@ -63,9 +67,9 @@ def check(
     if settings.verify == "off":
         found = Verification(())
     if found.state == "failed" and settings.verify == "refuse":
-        eye = next(each for each in found.eyes if each.faults)
-        cause = f"the surface for eye {eye.eye} is not as ordered: {eye.faults[0]}"
         errors = [each for each in _remarks(found, "E") if each.code == SURFACE_DIFFERS]
+        first = next(each for each in errors if each.text.startswith(_DIFFERS))
+        cause = f"{first.text}, eye {first.side}"
         return Checked(stopped(order, answer, cause).add(*errors))
     # The design station may be an fbc too, and have said the same.
     said = details(answer)
@@ -78,12 +82,12 @@ def check(
 
 def state_of(settings: ExchangeSettings, order: Document, answer: Document) -> State | None:
     """What `check` made of an answer. None if it measured nothing."""
-    codes = {each.code for each in details(answer) if each.text.startswith("Surface")}
-    if SURFACE_DIFFERS in codes:
+    said = {each.text.partition(":")[0] for each in details(answer)}
+    if _DIFFERS in said:
         return "failed"
     if settings.verify == "off" or verdict_of(answer).status != Status.OK or not sides_with(order, "DOSDF"):
         return None
-    return "unverified" if UNVERIFIED in codes else "verified"
+    return "unverified" if _UNVERIFIED in said else "verified"
 
 
 def stopped(order: Document, answer: Document, cause: str) -> Document:
@@ -98,11 +102,9 @@ def stopped(order: Document, answer: Document, cause: str) -> Document:
 def _remarks(found: Verification, severity: str) -> list[XStatus]:
     remarks = [XStatus("B", SURFACE_DIFFERS, found.hint, severity)] if found.hint else []
     for eye in found.eyes:
-        remarks += [XStatus(eye.eye, SURFACE_DIFFERS, f"Surface: {text}", severity) for text in eye.faults]
+        remarks += [XStatus(eye.eye, SURFACE_DIFFERS, f"{_DIFFERS}: {text}", severity) for text in eye.faults]
     for eye in found.eyes:
-        remarks += [
-            XStatus(eye.eye, UNVERIFIED, f"Surface unverified: {text}", severity) for text in eye.gaps
-        ]
+        remarks += [XStatus(eye.eye, UNVERIFIED, f"{_UNVERIFIED}: {text}", severity) for text in eye.gaps]
     return list(dict.fromkeys(remarks))
 
 
@@ -131,9 +133,7 @@ class _Delivery:
         if not sets:
             return self._without_surface()
         options = self._settings.measuring
-        found = [verify(self._order, self._answer, self._eyes, files, options) for files in sets]
-        eyes = tuple(eye for each in found for eye in each.eyes)
-        return Verification(eyes, next((each.hint for each in found if each.hint), ""))
+        return joined([verify(self._order, self._answer, self._eyes, files, options) for files in sets])
 
     def _sets(self) -> Iterator[list[SurfaceFile]]:
         """For each machine that LDPATH tells apart, the files that it would get."""

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,46 +17,68 @@ _MOST_PANELS = 12
 _RAMP = ((40, 30, 100), (45, 100, 145), (40, 160, 135), (140, 205, 85), (250, 232, 80))
 
 
-def height_map(title: str, matrices: Sequence[Matrix]) -> str:
-    shown = matrices[:_MOST_PANELS]
-    if len(shown) < len(matrices):
-        title += f" (the first {len(shown)} of {len(matrices)})"
+@dataclass(frozen=True, slots=True)
+class Panel:
+    """One matrix as it is to be drawn."""
+
+    matrix: Matrix
+    heading: str
+    unit: str
+    caption: str
+    seen_from: str = ""
+    """`front` or `back`, where that is known."""
+    limits: tuple[float, float] | None = None
+    """The values that the colours span, if not all of the matrix's."""
+    overlay: Callable[[float], str] | None = None
+    """Gives what is drawn on top, round the matrix's centre, for so many pixels to a millimetre."""
+
+
+def panel_of(matrix: Matrix) -> Panel:
+    rows, columns = matrix.values.shape
+    caption = f"{matrix.width:g} x {matrix.height:g} mm, {columns} x {rows} points"
+    seen_from = {"B": "back", "F": "front"}[matrix.face] if isinstance(matrix, Surface) else ""
+    return Panel(matrix, *_named(matrix), caption, seen_from)
+
+
+def height_map(title: str, given: Sequence[Panel]) -> str:
+    shown = given[:_MOST_PANELS]
+    if len(shown) < len(given):
+        title += f" (the first {len(shown)} of {len(given)})"
     panels = [
         element(
             "g",
-            "\n".join(_panel(matrix)),
+            "\n".join(_drawn(panel)),
             transform=f"translate({30 + at % 2 * WIDTH // 2} {80 + at // 2 * _PANEL_HEIGHT})",
         )
-        for at, matrix in enumerate(shown)
+        for at, panel in enumerate(shown)
     ]
     return picture(title, 50 + _PANEL_HEIGHT * math.ceil(len(shown) / 2), panels)
 
 
-def _panel(matrix: Matrix) -> Iterator[str]:
+def _drawn(panel: Panel) -> Iterator[str]:
+    matrix = panel.matrix
     scale = _SIZE / max(matrix.width, matrix.height)
     width, height = matrix.width * scale, matrix.height * scale
-    heading, unit = _named(matrix)
-    rows, columns = matrix.values.shape
-    yield text(heading, 0, -12, font_weight="bold")
+    yield text(panel.heading, 0, -12, font_weight="bold")
     yield element("rect", width=width, height=height, fill="#e5e7eb")
     if not np.isnan(matrix.values).all():
-        edges = _edges(float(np.nanmin(matrix.values)), float(np.nanmax(matrix.values)))
+        edges = _edges(*(panel.limits or (float(np.nanmin(matrix.values)), float(np.nanmax(matrix.values)))))
         bands = "".join(_bands(_sampled(matrix.values), edges))
         stretch = f"scale({width / _CELLS:.4f} {height / _CELLS:.4f})"
         yield element("g", bands, transform=stretch, shape_rendering="crispEdges")
-        yield from _key(edges, unit)
-    yield element(
-        "path", d=f"M{width / 2 - 6:.1f} {height / 2:.1f}h12m-6 -6v12", stroke="#ffffff", stroke_width=1.5
-    )
-    # Seen from the back, a right lens has its nose to the left (5.9.4.2).
-    from_back = isinstance(matrix, Surface) and matrix.face == "B"
-    left, right = ("nasal", "temporal") if from_back == (matrix.side == "R") else ("temporal", "nasal")
-    if isinstance(matrix, Surface):
+        yield from _key(edges, panel.unit)
+    if panel.overlay:
+        yield element("g", panel.overlay(scale), transform=f"translate({width / 2:.1f} {height / 2:.1f})")
+    else:
+        cross = f"M{width / 2 - 6:.1f} {height / 2:.1f}h12m-6 -6v12"
+        yield element("path", d=cross, stroke="#ffffff", stroke_width=1.5)
+    if panel.seen_from:
+        # Seen from the back, a right lens has its nose to the left (5.9.4.2).
+        nose_left = (panel.seen_from == "back") == (matrix.side == "R")
+        left, right = ("nasal", "temporal") if nose_left else ("temporal", "nasal")
         yield text(left, 0, height + 16, fill=FAINT)
         yield text(right, width, height + 16, fill=FAINT, text_anchor="end")
-    yield text(
-        f"{matrix.width:g} x {matrix.height:g} mm, {columns} x {rows} points", 0, height + 36, fill=FAINT
-    )
+    yield text(panel.caption, 0, height + 36, fill=FAINT)
 
 
 def _named(matrix: Matrix) -> tuple[str, str]:

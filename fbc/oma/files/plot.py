@@ -1,6 +1,6 @@
 """A job as an SVG picture: its shapes, or its surfaces. Of the job's text, only JOB appears in it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from fbc.errors import InputError
 from fbc.oma.files.document import Document
 from fbc.oma.files.drilling import Drill, drills_for, side_drills
-from fbc.oma.files.height_map import height_map
+from fbc.oma.files.height_map import Panel, height_map, panel_of
 from fbc.oma.files.matrices import Matrix
 from fbc.oma.files.radial import Floats
 from fbc.oma.files.records import SIDES, Side
@@ -56,10 +56,11 @@ def plot(document: Document) -> str:
     return surface_svg(document) if _matrices(document) else shape_svg(document)
 
 
-def surface_svg(document: Document) -> str:
+def surface_svg(document: Document, first: Sequence[Panel] = ()) -> str:
+    """Its matrices, after the panels that are given."""
     if not (matrices := _matrices(document)):
         raise InputError("it holds no surface, power map or weights to draw", file=document.file)
-    return height_map(_title(document), matrices)
+    return height_map(_title(document), [*first, *map(panel_of, matrices)])
 
 
 def shape_svg(document: Document) -> str:

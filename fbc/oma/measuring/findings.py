@@ -1,5 +1,6 @@
 """What measuring a job has found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -63,3 +64,9 @@ class Verification:
         if any(eye.faults for eye in self.eyes):
             return "failed"
         return "unverified" if not self.eyes or any(eye.gaps for eye in self.eyes) else "verified"
+
+
+def joined(several: Sequence[Verification]) -> Verification:
+    """As one, for a job that has other files for each machine."""
+    eyes = tuple(eye for each in several for eye in each.eyes)
+    return Verification(eyes, next((each.hint for each in several if each.hint), ""))

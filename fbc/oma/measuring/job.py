@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from fbc.oma import files
 from fbc.oma.files import Document
+from fbc.oma.files.layout import UNKNOWN, known_number
 from fbc.oma.files.records import to_number
-from fbc.oma.optics.ranges import UNKNOWN
 from fbc.oma.optics.side import Side
 
 
@@ -21,15 +21,16 @@ class EyeJob:
 
     def ordered(self, label: str) -> float | None:
         """None also for what is no number: the engine answers for that."""
-        return _known(to_number(Side(self.order, self.eye).text(label)))
+        number = to_number(self.order.text(label, self.eye) or "")
+        return None if number == UNKNOWN else number
 
     def stated(self, label: str) -> float | None:
         """The answer's value. Raises RecordError if it is no number."""
-        return _known(self.answer.number(label, self.eye))
+        return known_number(self.answer, label, self.eye)
 
     def codes(self, *labels: str) -> set[str]:
         """The two-letter codes of records such as LTYPE, in the order and in the answer."""
-        texts = [Side(each, self.eye).text(label) for each in (self.order, self.answer) for label in labels]
+        texts = [each.text(label, self.eye) or "" for each in (self.order, self.answer) for label in labels]
         return set(" ".join(texts).upper().replace(",", " ").split())
 
     def vector(self, name: str) -> tuple[float, float] | None:
@@ -44,10 +45,6 @@ class EyeJob:
     def nasal(self) -> int:
         """The sign of x towards the nose."""
         return 1 if self.eye == "R" else -1
-
-
-def _known(value: float | None) -> float | None:
-    return None if value == UNKNOWN else value
 
 
 def first_fault(side: Side) -> str:

@@ -82,12 +82,15 @@ def lens_view(context: Context, runner: Runner, job_id: str) -> dict[str, Any] |
 
 def lens_plot(context: Context, station: str, job_id: str, kind: str) -> str | None:
     from fbc.oma.exchange.recent import lens_job
-    from fbc.oma.files.plot import shape_svg, surface_svg
+    from fbc.oma.files.plot import shape_svg
+    from fbc.oma.measuring.maps import maps_svg
 
     try:
         job = lens_job(context, station, job_id)
         if job and kind == "shape":
             return shape_svg(job.request)
-        return surface_svg(job.surface or job.answer) if job and kind == "surface" else None
+        if job and kind == "surface":
+            return maps_svg(job.surface or job.answer, job.request, job.answer, job.options)
+        return None
     except FbcError:
         return None  # Nothing to draw.
