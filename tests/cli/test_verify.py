@@ -107,7 +107,7 @@ def test_plot_draws_power_and_cylinder_with_the_points(files):
 
 
 def test_the_maps_key_spans_the_power_of_a_single_vision_lens(files):
-    """-2.00 -1.00 has a mean power of -2.50. Without its blank, the back has (4 + 2.5 * 0.53 / 0.6) D at 1.53."""
+    """-2.00 -1.00 has a mean power of -2.50. At 1.53, the back alone has 4 + 2.5 * 0.53 / 0.6."""
     lens = made()
     (files / "sv.sdf").write_bytes(lens.sdf())
     for given, wanted in ((["1.lds"], (-2.5, 1.0)), ([], (-6.2, 0.88))):

@@ -88,9 +88,11 @@ class Surfaces:
             further += [
                 self._for_device(d, plain.type, general, results) for d in devices if d.device not in served
             ]
-        # In the place of the engine's own, since a vendor's encrypted blocks may belong behind them.
+        records = [_as_written(path, answer) for path in paths]
+        records += [each for each in further if isinstance(each, SurfacePath)]
         notes = [each for each in further if isinstance(each, XStatus)]
-        return answer.put(*paths, *(each for each in further if each not in notes)).add(*notes), results
+        # In the place of the engine's own, since a vendor's encrypted blocks may belong behind them.
+        return answer.put(*records).add(*notes), results
 
     def _named(self, stem: str, job: str, files: Mapping[str, bytes]) -> dict[str, Place]:
         """A name such as `out.SDF` gets the request's in front, or the next job would replace this one's."""
@@ -213,6 +215,13 @@ class Surfaces:
         }
         if odd:
             self.journal.put(f"files/{stem.casefold()}", odd)
+
+
+def _as_written(path: SurfacePath, answer: Document) -> Content:
+    """A path that we did not respell stays as the engine wrote it, since a key may depend on that."""
+    plain_type = (answer.text("LDTYPE") or "SDF").upper()
+    records = (record for record in answer.all("LDPATH") if not record.says_nothing)
+    return next((record for record in records if SurfacePath.read(record, plain_type) == path), path)
 
 
 def _digest(data: bytes) -> str:

@@ -116,7 +116,8 @@ def test_absurd_heights_are_a_fault_and_no_crash(progressive, change):
 
 
 def test_no_value_of_any_record_crashes_it(progressive):
-    labels = "SPH CYL ADD PRVM LIND FRNT DIA CRIB ELLH FLATA SMOCIN SBBCUP ERNRUP GTHK KPRVM PIND LDSPH LDPRVM PANTO BVD"
+    labels = "SPH CYL ADD PRVM LIND FRNT DIA CRIB ELLH FLATA SMOCIN SBBCUP ERNRUP GTHK KPRVM PIND LDSPH"
+    labels += " LDPRVM LDNRCYL LDNRAX LDPTPRVM PANTO BVD FCOCIN ERSGUP MINEDG"
     files = [read_surface_file("1.SDF", progressive.sdf(), "1")]
     states = set()
     for label in labels.split():
