@@ -75,6 +75,8 @@ class Orders:
         self._station = station
         self._settings = settings = station.settings
         self._units = lab_units(station)
+        if self._units:  # The client measures each surface, and must read the front as we do.
+            settings = settings.model_copy(update={"curve_units": self._units})
         self._client = Client(station, settings.system, settings, settings.timeout, owner, patient=patient)
 
     def place(self, key: str, job: Document, done: Callable[[Outcome], None]) -> None:
@@ -156,7 +158,7 @@ class Orders:
         except (Refusal, InputError) as error:
             self._station.post(done, Reply(Document(), refused(error, job)))
         else:
-            self._client.ask(f"{key}/{kind}", stem, lambda: self._request(job, kind), done)
+            self._client.ask(f"{key}/{kind}", stem, lambda: self._request(job, kind), done, job)
 
     def _request(self, job: Document, kind: str) -> bytes:
         needs = self._client.needs()

@@ -62,7 +62,8 @@ def as_asker(settings: LdsSettings) -> LmsSettings:
         key: getattr(settings, key) for key in settings.model_fields_set if key in LmsSettings.model_fields
     }
     longest = max(engine.timeout for engine in settings.engines.values())
-    return LmsSettings.model_validate(common | {"timeout": 2 * longest})
+    # The station has measured the surface, and by the settings of the engine that made it.
+    return LmsSettings.model_validate(common | {"timeout": 2 * longest, "verify": "off"})
 
 
 class Submitter(Station[LmsSettings]):
