@@ -88,8 +88,8 @@ class Following:
 
     def rotate(self, job: str) -> None:
         """Move a job's file out of its way. The next round picks it up."""
-        for entry in self._share.list("", f"{job}.dat"):
-            self._feed(job).rotate(self._ledger.get(f"feed {job}", FeedState), entry.name)
+        listed = [entry.name for entry in self._share.list("", f"{job}.dat")] or [f"{job}.dat"]
+        self._feed(job).rotate(self._ledger.get(f"feed {job}", FeedState), listed[0])
 
     def store_report(self, name: str, data: bytes, file: str, gap: Gap | None = None) -> None:
         """Stores the rows of a finished one-shot report of job `name`, as they are, and `gap` with them."""

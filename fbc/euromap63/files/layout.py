@@ -7,6 +7,7 @@ from fbc.euromap63.files.columns import DECIMAL_COMMA, LIKE_A_NUMBER, Column, Kn
 from fbc.euromap63.files.dates import is_date, is_time
 from fbc.euromap63.files.values import (
     DELIMITERS,
+    PSEUDO_TOKENS,
     QUOTED,
     is_quoted,
     read_number,
@@ -27,7 +28,7 @@ _CUT_INDEX = re.compile(r"\[[0-9, ]*+$")
 _OTHER_DELIMITER = re.compile(r'[0-9"?] *+[;\t|]++ *+[-+0-9"?.]')
 _UNIT = re.compile(
     r"[\[(].*[\])]|(?:°|deg ?)[CF]?|%|(?:[mµc]?m|ccm|cm[3³]|in|[µm]?s|sec|min|h|k?g|bar|psi|[kM]?Pa"
-    r"|k?N|Nm|kWh?|1|U|l|t)(?:/\w+)?"
+    r"|k?N|Nm|kWh?|1|U|l|t)(?:/[a-z]+)?"
     r"|rpm|pcs|celsius|seconds|cycles|shots|parts|cavities|[hms:]{5,8}|[ymdjt./-]{6,10}",
     re.IGNORECASE,
 )
@@ -38,6 +39,7 @@ _SUMMARY = re.compile(r"(?:total|sum|summe|gesamt|average|mean|mittelwert|min|ma
 _A_DECIMAL_OR_TIME = re.compile(r"(?:^|[,;])[0-9]++[.:][0-9:]++[,;]")
 _GLANCE = 200
 _MOST_JUDGED = 20_000
+_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?[0-9]")
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "vertical bars", ",": "commas"}
 _TEXT_PLACES = ("text", "unknown")
 
@@ -216,8 +218,10 @@ def continues_header(before: str, line: str, *, at_wrap_width: bool) -> bool:
     # The first piece may be the end of a token, which can be all digits.
     if at_wrap_width and len(whole) > 1:
         whole = whole[1:]
-    if not all(map(could_be_token, whole)) or all(map(str.isdigit, whole)):
+    if not all(map(could_be_token, whole)):
         return False
+    if at_wrap_width and any(map(str.isdigit, header_tokens(before)[1:-1])):
+        return True  # This machine's tokens are digits.
     if any(map(starts_as_token, whole)):
         return True
     return not any(map(str.isdigit, whole)) and (at_wrap_width or before.endswith(","))
@@ -225,7 +229,7 @@ def continues_header(before: str, line: str, *, at_wrap_width: bool) -> bool:
 
 def is_units_row(fields: Sequence[str], columns: Sequence[Column]) -> bool:
     """Whether a line gives the columns' units, as in `-,-,s,bar`."""
-    units = dashes = 0
+    units = dashes = ones = 0
     typed = any(column.form not in _TEXT_PLACES for column in columns)
     for field, column in zip(fields, columns, strict=True):
         text = unquote(field).strip()
@@ -235,15 +239,18 @@ def is_units_row(fields: Sequence[str], columns: Sequence[Column]) -> bool:
             if not typed:
                 return False
             continue
-        if text[0].isdigit() and not text.startswith("1/"):
+        if text == "1":  # The unit of a count, or a count.
+            ones += 1
+            continue
+        if _STARTS_AS_NUMBER.match(text) and not _UNIT.fullmatch(text):
             return False
         if _UNIT.fullmatch(text) and text.strip("-./"):
             units += typed or not (len(text) == 1 and text.isupper())
         elif text == "-":
             dashes += 1
-        elif not typed or read_number(text) is not None or text == "?":
+        elif not typed or text == "?":
             return False
-    return units > 0 or dashes > 1
+    return units > ones or (dashes > 1 and (units > 0 or not ones))
 
 
 def holds_no_shot(fields: Sequence[str], columns: Sequence[Column]) -> bool:
@@ -253,8 +260,9 @@ def holds_no_shot(fields: Sequence[str], columns: Sequence[Column]) -> bool:
     words = 0
     for field, column in zip(fields, columns, strict=True):
         text = unquote(field).strip()
-        if column.form in ("date", "time", "number") and text:
-            if text[0].isdigit() or is_date(text):
+        if column.form != "text" and text:
+            if _STARTS_AS_NUMBER.match(text) or is_date(text):
                 return False
-            words += text[0].isalpha() and not LIKE_A_NUMBER.fullmatch(text)
-    return words > 1
+            words += column.form != "unknown" and text[0].isalpha() and not LIKE_A_NUMBER.fullmatch(text)
+    # One word alone may be a shot's failed measurement, but a shot would have its time or its COUNT.
+    return words > 1 or (words == 1 and any(column.token in PSEUDO_TOKENS for column in columns))

@@ -134,6 +134,7 @@ def test_a_quoted_row_of_vendor_tokens_is_a_row():
     [
         ("DATE,TIME,COUNT,ActTimCyc", "-,,-,-"),
         ("DATE,TIME,COUNT,ActTimCyc", ",,,s"),
+        ("DATE,TIME,COUNT,ActTimCyc", "-,-,1,s"),
         ("DATE,TIME,COUNT,ActTimCyc", "YYYYMMDD,hh:mm:ss,Stück,Sek."),
         ("ActCntCyc,ActTimCyc,ActTmpOil,ActFreClp", '"","s","°C","kN"'),
         ("ActCntCyc,ActTimCyc,ActTmpOil,ActFreClp", "[1],[s],[°C],[kN]"),
@@ -152,6 +153,19 @@ def test_names_that_nobody_knows_are_a_header_at_the_start_of_a_file(ordered):
     assert (report.columns, report.rows) == (("Zeit", "Zyklus"), [[12.5, 3]])
 
 
+def test_an_unknown_unit_is_no_shot():
+    assert read("DATE,TIME,ActTimCyc", ",,Sek.").rows == []
+
+
+def test_a_wrapped_header_of_digits():
+    columns = ("COUNT", *map(str, range(30001, 30400)))
+    header = ",".join(columns)
+    report = read(
+        *(" " * bool(at) + header[at : at + 1000] for at in range(0, len(header), 1000)), "1" + ",2" * 399
+    )
+    assert (report.columns, report.rows) == (columns, [[1, *[2] * 399]])
+
+
 def test_words_below_the_header_are_neither_header_nor_shot():
     report = read("ActCntCyc,ActTimCyc", "Zyklen,Sekunden", "3,12.5")
     assert (report.rows, tolerances(report)) == ([[3, 12.5]], ["the line has words where numbers belong"])
@@ -159,6 +173,11 @@ def test_words_below_the_header_are_neither_header_nor_shot():
 
 def test_a_shot_whose_values_are_all_missing_or_like_units_is_a_shot():
     assert read("ActCntCyc,ActTimCyc", "?,?", "****,****").rows == [[None, None]] * 2
+    assert read("ActTmpOil;ActTimCyc;ActTmpCab", "-0,5;-;-", "1;-;-").rows == [
+        [-0.5, None, None],
+        [1, None, None],
+    ]
+    assert read("@Count,@Unit", "1,kg").rows == [[1, "kg"]]
     assert read("SetDescPrt,SetDescMld", "bar,-").rows == [["bar", "-"]]
 
 
