@@ -23,7 +23,7 @@ def document_of(data: bytes, file: str, encoding: str) -> Document:
         return takubo.to_job(data, file=file)
     mark, marked = marked_encoding(data) or (b"", "ascii")
     if data[len(mark) : 1024].decode(marked, "ignore").lstrip().startswith(("{", "[{")):
-        return from_json(decode(data, encoding, file=file).text, file=file)
+        return from_json(decode(data, encoding, file=file, utf8_first=True).text, file=file)
     if not recognise(data):
         raise InputError("this is no OMA file, no JSON form of one, and no Takubo signal", file=file)
     return read(data, file=file, encoding=encoding, limit=len(data))
