@@ -38,17 +38,21 @@ def served_folder(settings: CollectorSettings, context: Context) -> Served:
         raise SettingsError(
             "FTP does not serve a folder that holds the INI", mend="Give SESSIONPATH a folder of its own."
         )
-    return Served(folder, settings.max_file_size, settings.follow, settings.spelling(open_share).folder)
+    one_shot = settings.one_shot and bool(settings.follow)
+    spelling = settings.spelling(open_share).folder
+    return Served(folder, settings.max_file_size, settings.follow, one_shot, spelling)
 
 
 @contextlib.contextmanager
 def serving(
     settings: FtpSettings, served: Served, context: Context, tell: Callable[[Event], object]
 ) -> Iterator[Address]:
-    """Lets the machine log in while the block runs. Raises Outage if the port is not to be had."""
+    """Lets the machine log in while the block runs. Raises Outage for want of the port or the password."""
     from fbc.euromap63.ftp.server import Servers
 
     assert settings.ftp
+    if settings.has_ftp_password:
+        required_password(settings)
     servers = context.shared("ftp", lambda: Servers(context))
     account = Account(settings, served, context, tell)
     address = servers.add(settings.ftp, account)
@@ -74,14 +78,14 @@ class FtpAccess:
         self._saved = dict(self._times)
         self._counts: Counter[str] = Counter()
         self._alive_until = 0.0
+        self._awaited: dict[str, object] = {}
+        """The files whose latest upload was cut, each with a mark of that cut."""
         self._said: dict[str, float] = {}
         self._show()
         station.retry("FTP", self._listen)
         station.every(_SAVE_SECONDS, self._save)
 
     def _listen(self) -> None:
-        if self._settings.has_ftp_password:
-            required_password(self._settings)
         address = self._held.enter_context(
             serving(self._settings, self._served, self._station.context, self._post)
         )
@@ -104,12 +108,14 @@ class FtpAccess:
             case "upload":
                 self._note("last_upload")
                 self._health.heal(_UPLOAD_FAULT)
+                self._awaited.pop(event.text.lower(), None)
                 self._changed(Change.CLOSED, event.text)
             case "gone":
                 self._changed(Change.GONE, event.text)
-            case "repeat" | "cut":
-                if self._is_news(event.text):
-                    self._station.log.info(event.text)
+            case "repeat":
+                self._inform(event.text)
+            case "cut":
+                self._on_cut(event.text)
             case "refused":
                 self._on_refusal(f"the FTP login from {event.peer} is refused: {event.text}")
             case "unknown":
@@ -124,13 +130,26 @@ class FtpAccess:
 
     def _on_login(self, peer: str) -> None:
         """Some machines log in for each file, so only the first login of a peer is logged."""
+        is_new = self._counts["login"] == 1 or peer != self._times["last_login_from"]
+        self._times["last_login_from"] = peer
         self._note("last_login")
-        if self._counts["login"] == 1 or peer != self._times["last_login_from"]:
-            self._times["last_login_from"] = peer
-            message = f"the machine logged in by FTP from {peer}"
-            if self._is_news(message):
-                self._station.log.info(message)
-                self._save()
+        if is_new:
+            self._inform(f"the machine logged in by FTP from {peer}")
+            self._save()
+
+    def _on_cut(self, path: str) -> None:
+        """A cut costs nothing if the machine repeats the upload. Otherwise its data is missing."""
+        self._inform(f"the FTP upload of {path} was cut, and is not stored until the machine repeats it")
+        if path.lower() in self._awaited or len(self._awaited) >= _MOST_MESSAGES:
+            return
+        mark = self._awaited[path.lower()] = object()
+
+        def check() -> None:
+            if self._awaited.get(path.lower()) is mark:
+                del self._awaited[path.lower()]
+                self._warn(f"the FTP upload of {path} was cut, and no whole one has come since")
+
+        self._station.after(_ALIVE_SECONDS, check)
 
     def _on_refusal(self, message: str) -> None:
         """While the machine is at work, the refused one is someone else."""
@@ -155,9 +174,16 @@ class FtpAccess:
 
     def _note(self, what: str) -> None:
         clock = self._station.clock
+        is_first = self._times[what] is None
         self._times[what] = datetime.fromtimestamp(clock.time()).astimezone().isoformat(timespec="seconds")
         self._alive_until = clock.monotonic() + _ALIVE_SECONDS
         self._health.heal(_LOGIN_FAULT)
+        if is_first:
+            self._save()
+
+    def _inform(self, message: str) -> None:
+        if self._is_news(message):
+            self._station.log.info(message)
 
     def _warn(self, message: str) -> None:
         if self._is_news(message):

@@ -3,6 +3,7 @@
 import hmac
 import os
 import posixpath
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +43,7 @@ class Event:
     kind: Kind
     peer: str
     text: str = ""
-    """The file's path for `upload` and `gone`, else a sentence for the log."""
+    """The file's path for `upload`, `gone` and `cut`, else a sentence for the log."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +54,8 @@ class Served:
     max_file_size: int
     followed: Sequence[str] = ()
     """The patterns of FOLLOW."""
+    one_shot: bool = False
+    """The collector takes a last line that has no line end."""
     spelling: str = ""
     """The folder as jobs name it, if they name their files in full."""
 
@@ -66,7 +69,9 @@ class Account:
         self.settings = settings
         self.max_file_size = served.max_file_size
         self.share = LocalShare(served.folder)
-        self.uploads = Uploads(self.share, served.followed)
+        self.uploads = Uploads(self.share, served.followed, one_shot=served.one_shot)
+        self.latest_uploads: deque[str] = deque(maxlen=100)
+        """Their paths, in lower case."""
         self.tell = tell
         self.closed = False
         """Its station has stopped, so nothing may be written any more."""
@@ -113,12 +118,14 @@ class Account:
         return self._guard.resolve("./" + "/".join(names), Place(self.share)).path
 
     def shows(self, folder: str, name: str) -> bool:
-        """Whether a listing has this name. What cannot be fetched is left out."""
+        """Whether a listing has this name. What cannot be fetched is left out, and so are our drafts."""
         try:
-            self.resolve(posixpath.join(folder, name))
+            path = self.resolve(posixpath.join(folder, name))
         except Outside:
             return False
-        return True
+        # The collector writes its requests and jobs as NAME.TMP first. The machine may do the same.
+        is_draft = path.lower().endswith(".tmp") and "/" not in path
+        return not is_draft or path.lower() in self.latest_uploads
 
 
 def is_user_of(settings: FtpSettings, user: bytes) -> bool:

@@ -281,6 +281,7 @@ class Connection(FTPHandler):  # type: ignore[misc]
             self.tell("failed", f"the FTP upload of {path} cannot be stored: {error}")
             return f"451 {reason(error)}; nothing is stored."
         self._unconfirmed = path
+        account.latest_uploads.append(path.lower())
         self.tell("upload", path)
         return "226 Transfer complete."
 
@@ -292,7 +293,7 @@ class Connection(FTPHandler):  # type: ignore[misc]
         return "552 The upload is too large; nothing is stored."
 
     def on_incomplete_file_received(self, file: str) -> None:
-        self.tell("cut", f"the FTP upload of {file} was cut, and is not stored until the machine repeats it")
+        self.tell("cut", file)
 
     def fail_waiting_transfer(self) -> None:
         """The data connection that a command waits for has failed."""

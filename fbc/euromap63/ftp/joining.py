@@ -65,6 +65,12 @@ def unfinished_row(data: bytes) -> bytes:
     return data[sum(map(len, _whole_rows(data))) :]
 
 
+def lacks_values(report: bytes) -> bool:
+    """Whether a report's unfinished last row has fewer values than its first row has."""
+    first = _text(first_row(report))
+    return _count(_text(unfinished_row(report)), first) < _count(first.rstrip(",; \t"), first)
+
+
 def join_bytes(known: bytes, doubtful: bytes, upload: bytes) -> Joint | None:
     """For a file that ends with `known`, if `upload` repeats the `doubtful` upload before it."""
     if len(doubtful) < _TELLING_SIZE or not known.endswith(doubtful):

@@ -13,6 +13,7 @@ from fbc.euromap63.ftp.joining import (
     header_of,
     join_bytes,
     join_rows,
+    lacks_values,
     unfinished_row,
 )
 from fbc.runtime.settings import KIB
@@ -36,9 +37,10 @@ class Uploads:
     not shown that it got our reply.
     """
 
-    def __init__(self, share: LocalShare, followed: Sequence[str]) -> None:
+    def __init__(self, share: LocalShare, followed: Sequence[str], *, one_shot: bool = False) -> None:
         self._share = share
         self._has_lines = matcher(*_LINE_FILES, *followed)
+        self._is_one_shot = matcher(*followed if one_shot else ())
         self._doubtful: dict[str, bytes] = {}
         """The latest upload to each file, by its path in lower case."""
         self._rotated_rows: dict[str, bytes] = {}
@@ -47,6 +49,8 @@ class Uploads:
     def store(self, path: str, data: bytes) -> None:
         """STOR. Raises CutShort rather than replace a report by its own beginning."""
         if self._has_lines(path) and self._is_cut_copy(path, data):
+            raise CutShort
+        if self._is_one_shot(path) and self._is_cut_one_shot(path, data):
             raise CutShort
         self._share.publish(path, data)
         self.forget(path)
@@ -156,6 +160,12 @@ class Uploads:
         except Missing:
             return False
         return len(old) > len(data) and old.startswith(data)
+
+    def _is_cut_one_shot(self, path: str, data: bytes) -> bool:
+        """The collector would take its last line as it is, so `12` must not pass for `12.5`."""
+        if not data or ends_line(data):
+            return False
+        return lacks_values(data) or ends_line(self._end_of(path, 2) or b"")
 
 
 def _remember(by_path: dict[str, bytes], path: str, data: bytes) -> None:

@@ -45,7 +45,7 @@ def test_a_request_is_listed_fetched_deleted_and_answered(site, passive):
 def test_listings_take_options_and_patterns_and_hide_temporary_files(site, argument, names):
     ftp = site.start().client()
     (site.folder / "sub").mkdir()
-    for name in ("SESS0000.REQ", "a.job", "~SESS0001.$fbc", "sub/b.dat"):
+    for name in ("SESS0000.REQ", "a.job", "~SESS0001.$fbc", "DRFT0001.TMP", "sub/b.dat"):
         (site.folder / name).touch()
     assert ftp.lines(f"NLST {argument}".strip()) == names
     assert [line.split()[-1] for line in ftp.lines(f"LIST {argument}".strip())] == names
@@ -91,6 +91,7 @@ def test_a_rename_replaces_an_old_file_in_any_case(site):
     ftp = site.start().client()
     ftp.put("SESS0000.RSP", b"old;")
     ftp.put("answer.tmp", b"new;")
+    assert ftp.nlst() == ["SESS0000.RSP", "answer.tmp"]
     ftp.rename("ANSWER.TMP", "sess0000.rsp")
     assert site.files() == {"SESS0000.RSP": b"new;"}
 

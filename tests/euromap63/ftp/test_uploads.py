@@ -310,3 +310,25 @@ def test_a_full_disk_is_no_success(site, monkeypatch):
     with pytest.raises(ftplib.error_temp, match=r"^451 The server cannot use its disk"):
         ftp.append("spc.dat", HEADER)
     assert "/srv/press is full" in site.health.faults["FTP upload"].message
+
+
+def test_a_one_shot_report_is_not_taken_with_a_cut_value(site):
+    ftp = site.start("FOLLOW=*.csv", "ONESHOT=yes").client()
+    ftp.put("a.csv", HEADER + ROWS[0].rstrip())
+    site.rig.advance(3)
+    for name, row, at in [("b.csv", ROWS[1], -9), ("b.csv", ROWS[2], -4)]:
+        ftp.cut("close", "STOR", name, HEADER + row, at)
+        site.rig.advance(3)
+        ftp.put(name, HEADER + row)
+        site.rig.advance(3)
+    assert (column(site.rig.folder, "ActTimCyc"), stored(site.rig.folder, "set-aside")) == ([12.5] * 3, [])
+
+
+def test_a_cut_upload_that_never_comes_again_is_an_error(site):
+    ftp = site.start("FOLLOW=*.dat").client()
+    for name in ("a.dat", "b.dat"):
+        ftp.cut("reset", "APPE", name, HEADER + ROWS[0], 30)
+    ftp.append("A.DAT", HEADER + ROWS[0])
+    site.rig.advance(61)
+    assert site.health.counts["errors"] == 1
+    assert "b.dat was cut, and no whole one has come since" in site.health.last_error[1]
