@@ -310,8 +310,7 @@ def _against_trace(document: Document, trace: Trace) -> Iterator[Problem]:
 def _left_only(document: Document) -> Iterator[Problem]:
     record = document.get("DO")
     for message in right_only_warnings(document):
-        mend = "Write the left lens's value after the semicolon."
-        yield _warning("right-value-only", message, record.line if record else None, mend)
+        yield _warning("right-value-only", message, record.line if record else None)
 
 
 def _ending(document: Document) -> Iterator[Problem]:

@@ -32,8 +32,9 @@ def right_only_labels(order: Document) -> list[str]:
 
 def right_only_warnings(order: Document) -> list[str]:
     return listing(
-        "Only the left lens is ordered. These have a right value only, which was not used",
+        "Only the left lens is ordered, but these have a value for the right only",
         right_only_labels(order),
+        "Write a left value after the semicolon",
     )
 
 

@@ -152,12 +152,12 @@ def test_a_vendor_gets_a_single_addition_as_it_was_read(lab, order, sent, warned
     drop(lab.folder / "lds/1.LDS", request(**order, ADD="2.00;"))
     lab.start(DESIGN + RELAY).advance_until(lambda: vendor.work() or answer.exists())
     assert values(vendor.requests[0], "ADD") == [sent]
-    assert any("was not used: ADD" in text for text in values(answer, "XSTATUS")) == warned
+    assert any("for the right only: ADD" in text for text in values(answer, "XSTATUS")) == warned
 
 
 def test_a_right_value_in_a_left_only_job_is_named_once(lab):
     job = through(lab.start(LAB + DESIGN), request(kind="FIL", DO="L", ADD="2.00;"))
-    assert job["_FBCSTATUS"].count("was not used: ADD") == 1
+    assert job["_FBCSTATUS"].count("for the right only: ADD") == 1
 
 
 # CURVEUNITS

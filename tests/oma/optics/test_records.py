@@ -253,7 +253,7 @@ def test_beside_left_values_they_are_the_right_lens_s_and_each_is_named():
     data = request(DO="L", ADD="2.00;", ADJSPH="0.25;", CTHICK="5;")
     made = answer(data)
     assert (told(made, "LDSPH"), told(made, "CTHICK")) == ((None, -2), (None, 2))
-    assert texts(made).endswith("which was not used: ADD, ADJSPH, CTHICK")
+    assert "for the right only: ADD, ADJSPH, CTHICK. " in texts(made)
     assert [(each.tolerance, each.message) for each in check(read(data))] == [
         ("right-value-only", texts(made))
     ]
