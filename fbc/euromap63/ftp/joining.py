@@ -12,6 +12,7 @@ from fbc.euromap63.files.report import starts_with_header
 
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}")
 _EVENT_START = re.compile(r'\s*[0-9]+\s*[,;\t][^,;\t]*[,;\t]\s*"?[0-9]{1,2}:[0-9]{2}:[0-9]{2}')
+_USUAL_TOKEN = re.compile(r'\s*"?(?:DATE|TIME|COUNT|Act|Set)', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _SEPARATOR = re.compile(r"[,;\t]")
 # The NULs belong to the line ends of UTF-16.
@@ -96,8 +97,9 @@ def join_rows(end: bytes, rotated: bytes, doubtful: bytes, upload: bytes) -> Joi
         return Joint(new[len(half) :], repeated=len(upload) - len(new) + len(half))
     if half.startswith(new):
         return _nothing_new(upload)
-    # The unfinished line is an earlier try of this repeat, which was cut too soon to be known as one.
-    return Joint(new, remove=len(half), repeated=len(upload) - len(new))
+    # Mostly the unfinished line is an earlier try of this repeat, which was cut too soon to be known as one.
+    abandoned = b"" if half in upload else half
+    return Joint(new, remove=len(half), repeated=len(upload) - len(new), abandoned=abandoned)
 
 
 def _nothing_new(upload: bytes) -> Joint:
@@ -188,6 +190,8 @@ def _is_another_row(before: bytes, half: bytes, upload: bytes) -> bool:
     """Whether the upload starts with a row of its own, which cannot be the rest of the unfinished one."""
     alone, joined = _text(first_row(upload)), _text(first_row(half + upload))
     model = _text(before)
+    if before and header_of(upload) and _USUAL_TOKEN.match(alone) and not _USUAL_TOKEN.match(_text(half)):
+        return True  # The report starts anew, perhaps with other columns.
     values = _count(model, model)
     if not values or not _SEPARATOR.search(_text(half)):
         return False

@@ -332,3 +332,13 @@ def test_a_cut_upload_that_never_comes_again_is_an_error(site):
     site.rig.advance(61)
     assert site.health.counts["errors"] == 1
     assert "b.dat was cut, and no whole one has come since" in site.health.last_error[1]
+
+
+@pytest.mark.parametrize("rows_before", [0, 2])
+@pytest.mark.parametrize("header", [HEADER, b"DATE,TIME,ActCntCyc\r\n"])
+def test_a_report_that_starts_anew_after_half_a_row(folder, header, rows_before):
+    before, half = HEADER + b"".join(ROWS[:rows_before]), ROWS[2][:-4]
+    folder.start(before + half)
+    row = ROWS[7] if header == HEADER else b"20260302,09:00:00,7\r\n"
+    assert folder.append(header + row).abandoned == half
+    assert folder.file.read_bytes().replace(HEADER, b"") == (before + header + row).replace(HEADER, b"")
