@@ -83,7 +83,8 @@ class Heights:
     @functools.cached_property
     def aperture(self) -> float:
         """Wider where the heights have few decimals, to even out their rounding."""
-        sample, step = np.nan_to_num(self.values[::4, ::4]), min(self.steps)
+        sample, step = self.values[::8, ::8], min(self.steps)
+        sample = sample[np.isfinite(sample)]
         decimals = next((count for count in (3, 4, 5) if np.array_equal(sample, sample.round(count))), 6)
         rounding = 10.0**-decimals / math.sqrt(12)
         for aperture in np.arange(_APERTURE, _WIDEST_APERTURE).tolist():
@@ -123,10 +124,11 @@ def _weights(at: Floats, step: float, count: int, reach: float, orders: int) -> 
     The height counts as the first derivative here. A position beyond the matrix gets weights of NaN.
     """
     size = min(_window_size(reach, step) if reach else 3, count)
-    place = np.where(np.abs(at / step - (count - 1) / 2) < count / 2, at / step, np.nan)
-    first = np.clip(np.rint(np.nan_to_num(place)) - size // 2, 0, count - size).astype(int)
+    place = at / step
+    place[np.abs(place - (count - 1) / 2) >= count / 2] = np.nan
+    first = np.fmin(np.fmax(np.rint(place) - size // 2, 0), count - size).astype(int)
     fit = _fit(size)
-    powers = (place - first - (size - 1) / 2)[:, None] ** np.arange(fit.shape[1])
+    powers = np.vander(place - first - (size - 1) / 2, fit.shape[1], increasing=True)
     weights = (powers @ fit[:orders]).swapaxes(0, 1) / (step ** np.arange(orders))[:, None]
     return first[:, None] + np.arange(size), weights
 

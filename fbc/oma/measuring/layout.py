@@ -40,7 +40,7 @@ def read_layout(job: EyeJob) -> Layout:
     distance, near = _reference_points(job, prp)
     cut = _cut_outline(job, prp)
     side = Side(_as_laid_out(job), job.eye)
-    frame = read_frame(side)
+    frame = read_frame(side, with_holes=False)
     if frame and not first_fault(side):
         placed = frame.placed(prp)
         shape = _thinned(placed.outline if placed.core is None else placed.core)

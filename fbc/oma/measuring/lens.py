@@ -7,6 +7,7 @@ In every array, the first index is the point that is measured.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -21,7 +22,7 @@ _CENTRE = np.zeros(1)
 _ROUNDS = 3  # Each brings the ray's end on the back about five times closer.
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Front:
     """A sphere through the origin."""
 
@@ -30,7 +31,7 @@ class Front:
     wedge: tuple[float, float] = (0.0, 0.0)
     """How the machines tilt it against the matrix, in radians towards the base of the added prism."""
 
-    @property
+    @cached_property
     def _axis(self) -> Floats:
         axis = np.array([math.tan(self.wedge[0]), math.tan(self.wedge[1]), 1])
         return np.asarray(axis / np.linalg.norm(axis))

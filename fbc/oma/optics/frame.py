@@ -48,7 +48,7 @@ class Frame:
         )
 
 
-def read_frame(side: Side) -> Frame | None:
+def read_frame(side: Side, *, with_holes: bool = True) -> Frame | None:
     """None for an uncut lens, and after a fault."""
     shape = _traced_shape(side) or _boxed_shape(side)
     # 5.4.9: the edger cuts the shape larger by these.
@@ -56,7 +56,7 @@ def read_frame(side: Side) -> Frame | None:
     if box and circumference:
         side.remarks.add(Code.OUT_OF_RANGE, "CSIZ", "BSIZ and CSIZ are both given. Keep one of them")
     growth = box / 2 + circumference / math.tau
-    holes = read_holes(side, shape.outline if shape else None, growth)
+    holes = read_holes(side, shape.outline if shape else None, growth) if with_holes else ()
     if shape is None:
         _state_that_it_is_uncut(side)
         return None

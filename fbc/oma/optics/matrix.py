@@ -6,6 +6,7 @@ import numpy as np
 
 from fbc.oma.files import Side, Slopes, Surface
 from fbc.oma.optics.lens import Lens
+from fbc.oma.optics.torus import Floats, Torus
 
 _BAND = 6000  # Points at a time: arrays this small stay in the processor's cache.
 _H = 0.01  # The step of the differences in 5.9.4.4.
@@ -18,13 +19,22 @@ def _span(lens: Lens) -> float:
     return max(lens.crib.span, lens.order.blank.diameter)
 
 
+def _heights(back: Torus, line: Floats) -> Floats:
+    """Most lenses have no prism. Their upper half is then the lower half, turned about the centre."""
+    rows = line[: len(line) // 2 + 1] if back.is_upright else line
+    x, y = np.meshgrid(-line, rows)
+    band = max(1, _BAND // len(line))
+    heights = np.vstack(
+        [back.depth(x[at : at + band], y[at : at + band]) for at in range(0, len(rows), band)]
+    )
+    return np.vstack([heights, heights[-2::-1, ::-1]]) if back.is_upright else heights
+
+
 def surface(eye: Side, lens: Lens, step: float, low_resolution: bool) -> Surface:
     """Square, with a point at its centre, and at least four points and 2 mm larger than what it covers."""
     half = math.ceil((_span(lens) + max(2.0, 4 * step)) / 2 / step - 1e-9)
-    line = np.arange(-half, half + 1) * step
-    x, y = np.meshgrid(-line, line)
-    bands = range(0, len(line), rows := max(1, _BAND // len(line)))
-    heights = np.vstack([lens.back.depth(x[at : at + rows], y[at : at + rows]) for at in bands])
+    line = np.arange(-half, half + 1, dtype=np.float64) * step
+    heights = _heights(lens.back, line)
     heights -= heights[half, half]
 
     along, ends = np.tile(line, 2), np.repeat(line[[0, -1]], len(line))

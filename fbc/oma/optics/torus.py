@@ -48,6 +48,11 @@ class Torus:
         """The base meridian in degrees, from 0 up to 180."""
         return float(np.degrees(np.arctan2(self.axes[0, 1], self.axes[0, 0])) % 180)
 
+    @property
+    def is_upright(self) -> bool:
+        """Whether its normal at the vertex is the block's axis."""
+        return not (self.vertex[:2].any() or self.axes[2, :2].any())
+
     @cached_property
     def bend(self) -> Floats:
         """How the normal turns per millimetre of x and y; exact for a sphere."""
