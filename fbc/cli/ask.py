@@ -41,7 +41,8 @@ def command(
     """
     from fbc.service.config import load_config
 
-    found = load_config(ini, "collector").station(station, "collector", "responder", "device-host")
+    config = load_config(ini, "collector")
+    found = config.station(station, "collector", "responder", "device-host")
     if found.role == "device-host":
         from fbc.cli.ask_device import ask_device
         from fbc.oma.host.settings import DeviceHostSettings
@@ -49,6 +50,7 @@ def command(
         assert isinstance(found.settings, DeviceHostSettings)
         ask_device(found.settings, verb, arguments or [], as_json=as_json)
     else:
-        from fbc.cli.ask_machine import ask_machine
+        from fbc.cli.ask_machine import as_remembered, ask_machine
 
-        ask_machine(found.settings, verb, arguments or [], as_json=as_json, timeout=timeout)
+        settings = as_remembered(found.settings, found.name, config.service.state_path)
+        ask_machine(settings, verb, arguments or [], as_json=as_json, timeout=timeout)

@@ -1,17 +1,20 @@
 """The verbs of `fbc ask` for an injection moulding machine."""
 
+import contextlib
 import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 from fbc.cli.output import print_json, print_table
 from fbc.description import Description, Table
-from fbc.errors import InputError, PeerError, SettingsError
+from fbc.errors import FbcError, InputError, PeerError, SettingsError
 from fbc.euromap63.collector import Client, Refused
-from fbc.euromap63.collector.arming import is_away
 from fbc.euromap63.collector.compose import abort_command, word
+from fbc.euromap63.collector.dialect import remembered_settings
 from fbc.euromap63.collector.jobs import text_tokens, unknown_sentence, unknown_tokens
+from fbc.euromap63.collector.session import NotTaken
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.files.codes import Code
 from fbc.euromap63.files.describe_machine import describe_ids, describe_info, describe_log
@@ -30,6 +33,14 @@ class _Told:
     failure: str = ""
 
 
+def as_remembered(settings: StationSettings, station: str, state_path: Path) -> StationSettings:
+    """With the dialect that the service has found for this station, if this account may read its state."""
+    if isinstance(settings, CollectorSettings):
+        with contextlib.suppress(FbcError, OSError):
+            return remembered_settings(settings, station, state_path)
+    return settings
+
+
 def ask_machine(
     settings: StationSettings, verb: str, arguments: list[str], *, as_json: bool, timeout: float | None = None
 ) -> None:
@@ -43,7 +54,9 @@ def ask_machine(
     if not isinstance(settings, CollectorSettings):  # A responder is asked as any host would ask it.
         keys = {key: value for key, value in settings if key in _SHARED_KEYS and value is not None}
         settings = CollectorSettings(**keys)
-    with Client(settings.model_copy(update={"timeout": timeout or settings.timeout})) as client:
+    if timeout:
+        settings = settings.model_copy(update={"timeout": timeout})
+    with Client(settings) as client:
         told = ask(client, arguments)
     _print(told.said, as_json=as_json)
     if told.failure:
@@ -71,6 +84,12 @@ def _connect(client: Client, _: list[str]) -> _Told:
     restarted = client.connect()
     news = f" {Code.STARTED.sentence} It says so only this once." if restarted else ""
     return _result("connect", f"PROCESSED: the machine is connected.{news}", restarted=restarted)
+
+
+def _getid(client: Client, _: list[str]) -> _Told:
+    ids = client.getid()
+    doubt = "the machine did not log the end of GETID in TIMEOUT, so the list may be cut short"
+    return _Told(describe_ids(ids), "" if ids.finished else doubt)
 
 
 def _read(client: Client, arguments: list[str]) -> _Told:
@@ -126,21 +145,23 @@ def _value(token: str, text: str, ids: Ids) -> Value:
 
 
 def _vendors(client: Client, tokens: Sequence[str]) -> Ids:
-    """Only GETID tells whether a vendor's token is text."""
-    return (
-        Ids()
-        if all(token.startswith(("Act", "Set", "DATE", "TIME", "COUNT")) for token in tokens)
-        else _ids(client)
-    )
+    """Only GETID, or its saved answer, tells whether a vendor's token is text."""
+    saved = client.settings.saved_ids
+    vendors = [token for token in tokens if not token.startswith(("Act", "Set", "DATE", "TIME", "COUNT"))]
+    if all(map(saved.find, vendors)):
+        return saved
+    return Ids((*_ids(client).entries, *saved.entries))
 
 
 def _ids(client: Client) -> Ids:
+    if not client.settings.send_getid:
+        return client.settings.saved_ids
     try:
         return client.getid()
     except PeerError as error:
-        if is_away(error):
+        if isinstance(error, NotTaken) or (isinstance(error, Refused) and error.is_away):
             raise
-        return Ids()
+        return client.settings.saved_ids
 
 
 def _upload(client: Client, arguments: list[str]) -> _Told:
@@ -177,7 +198,7 @@ _MANY = range(1, sys.maxsize)
 _VERBS: dict[str, tuple[Callable[[Client, list[str]], _Told], Sequence[int], str]] = {
     "connect": (_connect, [0], ""),
     "getinfo": (lambda client, _: _Told(describe_info(client.getinfo())), [0], ""),
-    "getid": (lambda client, _: _Told(describe_ids(client.getid())), [0], ""),
+    "getid": (_getid, [0], ""),
     "read": (_read, _MANY, "TOKEN..."),
     "set": (_set, _MANY, "TOKEN=VALUE..."),
     "upload": (_upload, [1, 2], "FILE [ARCHIVE]"),

@@ -51,6 +51,8 @@ class Health:
         self.faults: dict[str, Fault] = {}
         self.exchanges: deque[Exchange] = deque(maxlen=_EXCHANGES_KEPT)
         self.counts: Counter[str] = Counter()
+        self.work: tuple[str, ...] = ()
+        """The counts that make the station `working`, if not all do."""
         self.last_activity: float | None = None
         self.last_error: tuple[float, str] | None = None
         self._clock = clock
@@ -67,7 +69,8 @@ class Health:
         """Note activity that is too frequent for the log, such as `rows`."""
         self.counts[what] += number
         self.last_activity = self._clock.time()
-        self._active_until = self._clock.monotonic() + _WORKING_SECONDS
+        if not self.work or what in self.work:
+            self._active_until = self._clock.monotonic() + _WORKING_SECONDS
 
     def exchange(self, summary: str, *, request: str = "", answer: str = "", ok: bool = True) -> None:
         """One request and its answer: one log line. The texts are shown on the status page."""

@@ -73,7 +73,7 @@ class Machine:
         self.counter = _FIRST_SHOT - 1
         self.running = []
         self.written = {}
-        """By ActCntCyc, the true values of each shot that went into a row of more than the counter."""
+        """By ActCntCyc, the true values of each shot that went into a row with TIME and ActStsMach."""
         self.alarms_written = []
         self.commands = []
         """Every CONNECT, and the command of every job, as it came."""
@@ -349,7 +349,8 @@ class Machine:
             row = self._head(job.tokens) + row
         write = self.folder.write if job.rewrites else self.folder.append
         write(job.file, row)
-        if {"ActCntCyc", "ActStsMach", "TIME"} <= set(job.tokens):
+        # A host also tries one-shot reports to learn from them. Only without CYCLIC are they its rows.
+        if {"ActCntCyc", "ActStsMach", "TIME"} <= set(job.tokens) and (self.quirks.cyclic or not job.once):
             reported = {token: values[token] for token in job.tokens if token in values}
             self.written.setdefault(self.counter, reported)
 

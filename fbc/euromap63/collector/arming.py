@@ -1,285 +1,359 @@
 """Brings the machine's running jobs in line with the INI. Any step may be the last, and may be repeated."""
 
 import contextlib
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 from fbc.errors import InputError, PeerError
 from fbc.euromap63.collector import jobs
 from fbc.euromap63.collector.following import Following
-from fbc.euromap63.collector.jobs import LIST, REPORT, Armed, Jobs
+from fbc.euromap63.collector.forms import (
+    APPEND,
+    ONLY_NEWEST_ROW,
+    POLLED,
+    REWRITE,
+    SHOTS_CAN_BE_MISSED,
+    allowed_forms,
+    lasting_form,
+)
+from fbc.euromap63.collector.inquiries import Inquiries
+from fbc.euromap63.collector.job_list import JobList
+from fbc.euromap63.collector.jobs import LIST, PROVING_ROWS, REPORT, Armed
 from fbc.euromap63.collector.ledger import Ledger
-from fbc.euromap63.collector.orders import Orders, Unfinished
-from fbc.euromap63.collector.session import NoAnswer, Refused, Transcript
-from fbc.euromap63.collector.tail import digest
+from fbc.euromap63.collector.one_shot import OneShots
+from fbc.euromap63.collector.orders import Orders
+from fbc.euromap63.collector.polling import Polling
+from fbc.euromap63.collector.position import digest
+from fbc.euromap63.collector.presence import Presence
+from fbc.euromap63.collector.progress import Progress
+from fbc.euromap63.collector.refusals import may_be_running
+from fbc.euromap63.collector.session import Refused, Transcript, is_away
+from fbc.euromap63.collector.starting import Starter
 from fbc.euromap63.collector.waiting import Steps
-from fbc.euromap63.files.codes import Code, Fault
-from fbc.euromap63.files.ids import Ids
+from fbc.euromap63.files.codes import Fault
 from fbc.euromap63.files.info import Info
-from fbc.euromap63.files.log import Log, read_log
+from fbc.runtime.clock import Clock
 from fbc.runtime.health import Health
 from fbc.shares.share import Held
 
-_T = TypeVar("_T")
-_DUPLICATE = (Code.REPORT_RUNNING, Code.EVENT_RUNNING)
-_FULL = (Code.TOO_MANY_JOBS, Code.TOO_MANY_REPORTS, Code.TOO_MANY_EVENTS)
-
-
-def _may_be_running(fault: Fault) -> bool:
-    """Whether our own job may be in the way. A machine may count its jobs before it compares names."""
-    return fault.code in (*_DUPLICATE, *_FULL) or fault.is_vendors
-
-
-def is_away(error: Exception) -> bool:
-    """Whether the machine is not there, as against having refused one job."""
-    if isinstance(error, Refused):
-        return error.is_away
-    return isinstance(error, NoAnswer) and not isinstance(error, Unfinished)
+_QUICK_RESTARTS = 3
+_SILENCES_BETWEEN_RESTARTS = 10
 
 
 class Arming:
+    """Decides which jobs to start and to end. Each public method that gives Steps is one exchange."""
+
     def __init__(
         self,
         orders: Orders,
         following: Following,
         ledger: Ledger,
+        job_list: JobList,
         health: Health,
-        warn: Callable[[str], None],
+        clock: Clock,
     ) -> None:
         self._orders = orders
-        self._settings = orders.settings
+        self._dialect = orders.dialect
         self._following = following
-        self._ledger = ledger
+        self._jobs = job_list
         self._health = health
-        self._warn = warn
-        self._wanted = jobs.wanted(self._settings, orders.sessions.name)
-        self._unanswered: set[str] = set()
-        self._ordered = False
-        self._show()
+        self._now = clock.monotonic
+        one_shots = OneShots(orders)
+        self._inquiries = Inquiries(orders)
+        self._progress = Progress(orders, one_shots, following, job_list, health, clock)
+        self._polling = Polling(orders, one_shots, following, ledger)
+        self._starter = Starter(orders, one_shots, self._polling, following, job_list, self._progress, health)
+        self._presence = Presence(orders, one_shots, self._starter)
+        self._wanted = jobs.wanted(orders.settings, orders.sessions.name)
+        self._names = jobs.job_names(orders.sessions.name)
+        self._in_touch = False
+        self._started = False
+        """The present check has started a job."""
+        self._events_in_doubt = False
+        """The machine may have been restarted since our event logs were last requested."""
+        self._restarted_at = 0.0
+        job_list.show()
+        self._warn_of_form()
 
-    def check(self, *, silent: bool) -> Steps[bool]:
-        """`silent` says that rows are overdue. False if a job was refused. Raises if the machine is away."""
-        orders = self._orders
+    @property
+    def poll_interval(self) -> float | None:
+        """None unless the machine is polled."""
+        record = self._jobs.get(self._names[REPORT])
+        is_polled = record and record.polled and record.accepted and self._names[REPORT] in self._wanted
+        return self._polling.interval if is_polled else None
+
+    def after_reading(self) -> bool:
+        """Takes note of what the files have brought. True if a check is needed at once."""
+        self._progress.note_rows()
+        return self._starter.notice_refusals()
+
+    def check(self, silence: float) -> Steps[bool]:
+        """False if a job was refused. Raises if the machine is away.
+
+        `silence` is the seconds since the last row if rows are overdue, and else 0.
+        """
+        orders, lines = self._orders, self._progress.lines
         orders.sweep()
-        yield from orders.connect()
+        info = yield from self._ask_machine()
+        self._started = False
+        results = []
+        for name in [name for name in self._jobs.all() if name not in self._wanted]:
+            results.append((yield from self._guarded(name, self._drop(name))))
+        for name, kind in self._wanted.items():
+            silence = silence if self._progress.lines == lines else 0.0
+            results.append((yield from self._guarded(name, self._keep(name, kind, info, silence))))
+        self._events_in_doubt = self._events_in_doubt and not all(results)
+        if self._started and info:
+            yield from self._note_listed()
+        if all(results) and (silence or self.poll_interval is None):  # Polling must not wait for it.
+            yield from self._ask_again()
+        orders.sweep()
         self._health.heal("machine")
-        info = yield from self._optional("GETINFO", orders.getinfo())
+        self._in_touch = True
+        return all(results) and not orders.restarted
+
+    def poll(self) -> Steps[bool]:
+        name = self._names[REPORT]
+        return (yield from self._guarded(name, self._polling.poll(name, self._jobs.all()[name]), "poll"))
+
+    def ask_for_alarms(self) -> Steps[bool]:
+        """Requests CURRENT_ALARMS again, if its log says that the machine has ended it."""
+        name = self._names[LIST]
+        record = self._jobs.get(name)
+        if not record or not record.accepted or not self._starter.log(name).entry(2):
+            return True
+        return (yield from self._guarded(name, self._presence.renew_list(name, record)))
+
+    def _ask_machine(self) -> Steps[Info | None]:
+        orders, settings = self._orders, self._orders.settings
+        was_away = "machine" in self._health.faults
+        was_in_touch = self._in_touch and not was_away
+        self._in_touch = False
+        self._events_in_doubt = self._events_in_doubt or was_away
+        if settings.send_connect or not settings.send_getinfo or not was_in_touch:
+            yield from self._inquiries.greet()
+            self._health.heal("machine")
+        info = yield from self._inquiries.getinfo()
         if orders.restarted:
             self._note_restart(orders.restarted)
         if info and (code_page := jobs.code_page(info)):
-            self._ledger.commit({Jobs.KEY: replace(self._jobs(), code_page=code_page)})
-        stale = [name for name in self._jobs().armed if name not in self._wanted]
-        results = []
-        for name in stale:
-            results.append((yield from self._guarded(name, self._drop(name))))
-        for name, kind in self._wanted.items():
-            results.append((yield from self._guarded(name, self._keep(name, kind, info, silent=silent))))
-        if self._ordered and info:
-            yield from self._note_listed()
-        orders.sweep()
-        return all(results) and not orders.restarted
+            self._jobs.note_code_page(code_page)
+        return info
+
+    def _note_restart(self, told: Transcript) -> None:
+        self._jobs.lose_all()
+        self._orders.restarted = None
+        summary = "CONNECT: the machine was started anew"
+        self._health.exchange(summary, request=told.request, answer=told.answer)
 
     def _note_listed(self) -> Steps[None]:
         """Learn while the new jobs surely run whether GETINFO shows them."""
-        self._ordered = False
-        info = yield from self._optional("GETINFO", self._orders.getinfo())
-        for name, record in self._jobs().armed.items():
+        info = yield from self._inquiries.getinfo()
+        for name, record in self._jobs.all().items():
             if jobs.is_listed(info, name, record.kind):
-                self._record(name, replace(record, listed=True))
+                self._jobs.update(name, listed=True)
 
-    def ask_for_alarms(self) -> Steps[bool]:
-        """Order CURRENT_ALARMS again, if its log says that the machine has ended it."""
-        name = jobs.job_names(self._orders.sessions.name)[LIST]
-        record = self._jobs().armed.get(name)
-        if not record or not record.accepted or not self._log(name).entry(2):
-            return True
-        return (yield from self._guarded(name, self._order(name, record, may_abort=False, quiet=True)))
+    def _ask_again(self) -> Steps[None]:
+        regained = yield from self._inquiries.retry()
+        name = self._names[REPORT]
+        record = self._jobs.get(name)
+        if "GETID" in regained and record:
+            yield from self._look_up_tokens(record, None)
+            self._jobs.update(name, types=record.types, text_tokens=record.text_tokens)
 
-    def _guarded(self, name: str, steps: Steps[None]) -> Steps[bool]:
+    def _guarded(self, name: str, steps: Steps[None], what: str = "job") -> Steps[bool]:
         """One job's trouble does not keep the others from running."""
         try:
             yield from steps
         except (PeerError, InputError, Held) as error:
             if is_away(error):
                 raise
-            self._health.fault(f"job {name}", error)
+            self._health.fault(f"{what} {name}", error)
             return False
-        self._health.heal(f"job {name}")
+        self._health.heal(f"{what} {name}")
         return True
 
-    def _optional(self, verb: str, steps: Steps[_T]) -> Steps[_T | None]:
-        if verb in self._unanswered:
-            return None
-        try:
-            return (yield from steps)
-        except (PeerError, InputError) as error:
-            if is_away(error):
-                raise
-            if isinstance(error, Refused) and error.fault.code is Code.UNSUPPORTED:
-                self._unanswered.add(verb)
-            self._warn(
-                f"going on without {verb}: {error.fault.label if isinstance(error, Refused) else error}"
-            )
-            return None
-
-    def _note_restart(self, told: Transcript) -> None:
-        state = self._jobs()
-        lost = {name: replace(record, accepted=False) for name, record in state.armed.items()}
-        self._ledger.commit({Jobs.KEY: replace(state, armed=lost)})
-        self._orders.restarted = None
-        self._tell("CONNECT: the machine was started anew", told)
-
-    def _tell(self, summary: str, transcript: Transcript) -> None:
-        self._health.exchange(summary, request=transcript.request, answer=transcript.answer)
-
-    def _keep(self, name: str, kind: str, info: Info | None, *, silent: bool) -> Steps[None]:
-        unchecked = b"unchecked" if kind == REPORT and not self._settings.trust_getid else b""
-        wish = digest(self._job(name, kind, self._settings.report_tokens) + unchecked)
-        record = self._jobs().armed.get(name)
+    def _keep(self, name: str, kind: str, info: Info | None, silence: float) -> Steps[None]:
+        record = self._jobs.get(name)
         listed = jobs.is_listed(info, name, kind)
-        if not record or record.wish != wish:
-            if listed or (record and record.wish):
-                yield from self._abort(name)
-            yield from self._arm(name, kind, wish)
-        elif listed:
-            self._record(name, replace(record, accepted=True, listed=True))
-        elif not record.accepted or (record.listed and listed is False) or self._has_failed(name):
-            yield from self._arm(name, kind, wish, quiet=kind == LIST and record.accepted)
-        elif silent:
-            # Nothing says whether it runs. If it does, it is refused as a duplicate, which does no harm.
-            yield from self._order(name, record, may_abort=False, quiet=kind == LIST)
+        if not record or not self._is_wanted(name, record):
+            if listed or (record and record.wish and not record.polled):
+                yield from self._starter.end(name)
+            elif not record:
+                yield from self._end_if_it_may_run(name)
+            yield from self._arm(name, kind)
+        elif record.polled and record.accepted:
+            return
+        elif fault := self._failure(name, record, listed):
+            yield from self._after_failure(name, record, fault, listed)
+        elif not listed and (not record.accepted or (record.listed and listed is False)):
+            if listed is None or not record.listed:
+                yield from self._end_if_it_may_run(name)
+            yield from self._arm(name, kind, quiet=kind == LIST and record.accepted)
+        else:
+            if listed:
+                self._jobs.update(name, accepted=True, listed=True)
+            if kind == REPORT and silence:
+                yield from self._after_silence(name, listed, silence)
+            elif kind != REPORT and not listed:
+                yield from self._keep_unlisted_log(name, record, silence)
 
-    def _has_failed(self, name: str) -> bool:
-        fault = self._log(name).fault
-        if fault is None or _may_be_running(fault):
+    def _wish(self, name: str, kind: str, form: str = APPEND) -> str:
+        """A digest of what the INI asks of a job. Earlier releases had the form in it."""
+        orders, given = self._orders, self._dialect.given
+        command = jobs.command(orders.spelling, given, name, kind, form, given.report_tokens)
+        text = orders.sessions.encode(orders.spelling.job(name, f"{name}.log", [command]))
+        if kind == REPORT and not given.trust_getid:
+            text += b"unchecked"
+        return digest(text)
+
+    def _is_wanted(self, name: str, record: Armed) -> bool:
+        """Whether the job is as the INI asks. Writing a finding into the INI changes nothing."""
+        given = self._dialect.given
+        if record.form is None:
+            return record.wish == self._wish(name, record.kind, lasting_form(given)) and given.job_cyclic
+        if record.kind != REPORT:
+            forms = self._starter.forms(record.kind)
+        elif record.rows == PROVING_ROWS:
+            forms = self._starter.forms(REPORT)[:1]
+        else:  # Its form is still on trial.
+            forms = allowed_forms(given, polling=True)
+        return record.form in forms and record.wish == self._wish(name, record.kind)
+
+    def _failure(self, name: str, record: Armed, listed: bool | None) -> Fault | None:
+        """The error in the log of a job that was accepted."""
+        self._starter.notice_refusals()
+        fault = self._starter.log(name).fault if record.accepted else None
+        if fault is None or (listed and (record.rows or record.kind != REPORT)):
+            return None
+        # Event logs, and the reports of earlier releases, are requested again while they run.
+        was_repeated = record.kind != REPORT or record.form is None
+        return None if was_repeated and may_be_running(fault) else fault
+
+    def _after_failure(self, name: str, record: Armed, fault: Fault, listed: bool | None) -> Steps[None]:
+        orders = self._orders
+        if listed:
+            yield from self._starter.end(name)
+        if record.kind != REPORT or record.rows:
+            self._health.error(f"job {record.job or name} has ended: {fault}")
+            yield from self._arm(name, record.kind)
+            return
+        self._health.log.info("job %s was refused after the session's answer: %s", record.job, fault)
+        self._jobs.update(name, accepted=False)
+        # It may have come while fbc was not running, so its delay may be unknown.
+        orders.refusal_seconds = orders.refusal_seconds or orders.settings.timeout
+        self._started = True
+        yield from self._starter.start(name, record, refused=None if may_be_running(fault) else fault)
+
+    def _after_silence(self, name: str, listed: bool | None, silence: float) -> Steps[None]:
+        has_stalled = yield from self._progress.has_stalled()
+        record = self._jobs.all()[name]
+        ended_at_once = self._seems_one_shot(name, record)
+        if has_stalled and ended_at_once:
+            yield from self._arm(name, REPORT, form=POLLED)
+        elif has_stalled:
+            yield from self._restart_stalled(name, record, listed)
+        elif not listed and not ended_at_once and (yield from self._presence.is_lost(name, record, silence)):
+            yield from self._arm(name, REPORT)
+
+    def _seems_one_shot(self, name: str, record: Armed) -> bool:
+        """A machine that ignores CYCLIC writes one row, and logs the report as done."""
+        if record.rows != 1 or record.listed or POLLED not in self._starter.forms(REPORT):
             return False
-        self._health.error(f"job {name} has ended: {fault}")
-        return True
+        return self._starter.log(name).entry(2) is not None
 
-    def _log(self, name: str) -> Log:
-        return read_log(self._orders.text(f"{name}.log") or "", finished=False)
+    def _restart_stalled(self, name: str, record: Armed, listed: bool | None) -> Steps[None]:
+        """First as it was, then in the other forms. Polling loses shots, so it is left to the user."""
+        progress, silence = self._progress, self._orders.settings.silence
+        if listed and record.rows and progress.stalled_seconds < silence:
+            return  # Some machines write their rows in batches.
+        long_ago = self._now() - self._restarted_at >= _SILENCES_BETWEEN_RESTARTS * silence
+        if progress.restarts >= _QUICK_RESTARTS and not long_ago:
+            return
+        forms = [form for form in self._starter.forms(REPORT) if form != POLLED]
+        forms[1:] = sorted(forms[1:], key=lambda form: form != REWRITE)
+        form = forms[progress.restarts % len(forms)]
+        progress.restarts += 1
+        self._restarted_at = self._now()
+        with contextlib.suppress(Refused):  # A job that writes nothing can double no row.
+            yield from self._starter.end(name)
+        yield from self._arm(name, REPORT, form=form)
 
-    def _arm(self, name: str, kind: str, wish: str, *, quiet: bool = False) -> Steps[None]:
-        record = Armed(kind, wish)
-        if kind == REPORT:
-            ids = (yield from self._optional("GETID", self._orders.getid())) or Ids()
-            tokens = self._settings.report_tokens
-            if ids.entries and self._settings.trust_getid:
-                record.unknown = jobs.unknown_tokens(tokens, ids)
-            record.text_tokens = jobs.text_tokens(tokens, ids)
-            record.types = jobs.listed_types(tokens, ids)
-        try:
-            yield from self._start(name, record, quiet=quiet)
-        except Refused as refusal:
-            if refusal.fault.code is not Code.UNKNOWN_PARAMETER or kind != REPORT:
-                raise
-            record.unknown |= dict.fromkeys((yield from self._refused_among(record.tokens)), "")
-            yield from self._start(name, record, quiet=quiet)
-
-    def _start(self, name: str, record: Armed, *, quiet: bool) -> Steps[None]:
-        if record.kind == REPORT:
-            record.tokens = [token for token in self._settings.report_tokens if token not in record.unknown]
-            if not record.tokens:
-                raise PeerError("; ".join(jobs.unknown_sentence(*pair) for pair in record.unknown.items()))
-        yield from self._clear_the_way(name, record.kind)
-        self._record(name, record)
-        yield from self._order(name, record, may_abort=True, quiet=quiet)
-        for pair in record.unknown.items():
-            self._health.error(f"{jobs.unknown_sentence(*pair)}; it is left out of the report")
-
-    def _refused_among(self, tokens: Sequence[str]) -> Steps[list[str]]:
-        """Finds by halving what GETID did not give away."""
-        if len(tokens) == 1:
-            return list(tokens)
-        refused: list[str] = []
-        for half in (tokens[: len(tokens) // 2], tokens[len(tokens) // 2 :]):
-            if not (yield from self._orders.accepts(half)):
-                refused += yield from self._refused_among(half)
-        return refused
-
-    def _clear_the_way(self, name: str, kind: str) -> Steps[None]:
-        """A new job gets a new file: it would write no header into an old one, or even delete it."""
-        if kind != LIST:
-            yield from self._drain()
-            self._following.rotate(name)
-            yield from self._drain()
-
-    def _drain(self) -> Steps[None]:
-        while (done := self._following.read()).more:
-            yield
-        if done.held_out:
-            raise done.held_out
-
-    def _order(self, name: str, record: Armed, *, may_abort: bool, quiet: bool) -> Steps[None]:
-        job = self._job(name, record.kind, record.tokens)
-        if not may_abort and record.kind != LIST and not self._settings.job_append:
-            yield from self._clear_the_way(name, record.kind)
-        try:
-            log = yield from self._orders.start(name, job)
-        except Refused as refusal:
-            if not _may_be_running(refusal.fault):
-                raise
-            if not may_abort:
-                if refusal.fault.code in _FULL:
-                    self._warn(f"job {name} is taken to be running: the machine is full, and lists no jobs")
-                return
-            yield from self._abort(name)
-            yield from self._clear_the_way(name, record.kind)
-            log = yield from self._orders.start(name, job)
-        self._record(name, replace(record, accepted=True))
-        if not quiet:
-            self._ordered = True
-            for note in log.notes:
-                self._health.log.info("the log of job %s says: %s", name, note)
-            what = (
-                f"{len(record.tokens)} tokens, {self._settings.cyclic}"
-                if record.kind == REPORT
-                else record.kind
+    def _keep_unlisted_log(self, name: str, record: Armed, silence: float) -> Steps[None]:
+        if record.kind == LIST and self._starter.log(name).entry(2):
+            return  # It is requested again every ALARMINTERVAL.
+        has_report = self._names[REPORT] in self._wanted and self.poll_interval is None
+        duplicates = self._dialect.findings.duplicates
+        if duplicates == "refused" or (duplicates == "unknown" and not has_report):
+            is_needed = (silence or self._events_in_doubt) and (
+                yield from self._presence.repeat(name, record)
             )
-            self._tell(f"armed job {name}: {what}", self._orders.transcript())
+        else:
+            is_needed = self._events_in_doubt and (yield from self._presence.end_safely(name))
+        if is_needed:
+            yield from self._arm(name, record.kind, quiet=record.kind == LIST)
 
-    def _abort(self, name: str) -> Steps[None]:
-        if (yield from self._orders.abort_quietly(name)):
-            self._tell(f"aborted our job {name}", self._orders.transcript())
+    def _may_run(self, name: str) -> bool:
+        """Whether the machine has executed a job of this name, and would take a second one beside it."""
+        log = self._starter.log(name)
+        was_executed = self._orders.text(f"{name}.log") is not None
+        was_refused = log.fault is not None and not may_be_running(log.fault)
+        return was_executed and not was_refused and self._dialect.findings.duplicates != "refused"
+
+    def _end_if_it_may_run(self, name: str) -> Steps[None]:
+        if self._may_run(name):
+            with contextlib.suppress(Refused):  # Then the new request shows whether it is in the way.
+                yield from self._starter.end(name)
+
+    def _arm(self, name: str, kind: str, *, form: str | None = None, quiet: bool = False) -> Steps[None]:
+        earlier = self._jobs.get(name)
+        record = Armed(kind, self._wish(name, kind), form=form)
+        if kind == REPORT:
+            self._events_in_doubt = True
+            yield from self._look_up_tokens(record, earlier)
+        yield from self._starter.start(name, record, quiet=quiet)
+        self._started = self._started or not (quiet or record.polled)
+        if record.kind != LIST and record.kind != REPORT and record.rewritten:
+            self._orders.sessions.warn(f"{kind} works only with REWRITE, so events can be missed")
+
+    def _look_up_tokens(self, record: Armed, earlier: Armed | None) -> Steps[None]:
+        """Fills in the types of the report's tokens, and which of them the machine does not know."""
+        settings = self._orders.settings
+        tokens = settings.report_tokens
+        if earlier:  # In case GETID fails this time.
+            record.types, record.text_tokens = earlier.types, earlier.text_tokens
+        if earlier and earlier.wish == record.wish and not settings.send_getid:
+            record.unknown = earlier.unknown
+        if settings.tokens and not jobs.unlisted_tokens(tokens, settings.saved_ids):
+            return
+        ids = yield from self._inquiries.getid(tokens)
+        if ids is None:
+            return
+        record.types = record.types | jobs.listed_types(tokens, ids)
+        record.text_tokens = [token for token, kind in record.types.items() if kind == "A"]
+        if ids.is_complete and settings.trust_getid:
+            unlisted = jobs.unlisted_tokens(tokens, settings.saved_ids)
+            record.unknown = jobs.unknown_tokens(unlisted, ids)
 
     def _drop(self, name: str) -> Steps[None]:
         """A job that the INI no longer wants. Its files go once all in them is stored."""
-        record = self._jobs().armed[name]
+        record = self._jobs.all()[name]
         if record.wish:
-            yield from self._abort(name)
-            self._record(name, replace(record, wish="", accepted=False))
+            if not record.polled:
+                yield from self._starter.end(name)
+            self._jobs.put(name, replace(record, wish="", accepted=False))
         while (done := self._following.read()).more or (done.waiting and not done.rows):
             yield
         if done.held_out:
             raise done.held_out
-        for entry in self._orders.share.list("", f"{name}.*"):
-            with contextlib.suppress(Held):
-                self._orders.share.remove(entry.name)
-        self._record(name, None)
+        self._orders.clear(name)
+        self._jobs.remove(name)
 
-    def _job(self, name: str, kind: str, tokens: Sequence[str]) -> bytes:
-        return self._orders.job(name, jobs.command(self._orders.spelling, self._settings, name, kind, tokens))
-
-    def _jobs(self) -> Jobs:
-        return self._ledger.get(Jobs.KEY, Jobs)
-
-    def _record(self, name: str, record: Armed | None) -> None:
-        state = self._jobs()
-        if record:
-            state.armed[name] = record
-        else:
-            del state.armed[name]
-        self._ledger.commit({Jobs.KEY: state})
-        self._show()
-
-    def _show(self) -> None:
-        armed = self._jobs().armed
-        self._health.details["jobs"] = [
-            {"name": name, "kind": record.kind, "file": f"{name}.dat"}
-            for name, record in armed.items()
-            if record.accepted
-        ]
-        self._health.details["unknown_tokens"] = [
-            token for record in armed.values() for token in record.unknown
-        ]
+    def _warn_of_form(self) -> None:
+        """At each start, since the finding itself is logged only once."""
+        settings = self._orders.settings
+        if self._names[REPORT] not in self._wanted:
+            return
+        if not settings.job_cyclic:
+            self._health.log.warning("JOBCYCLIC=no: %s", SHOTS_CAN_BE_MISSED)
+        elif settings.job_rewrite:
+            self._health.log.warning("JOBREWRITE=yes: %s", ONLY_NEWEST_ROW)

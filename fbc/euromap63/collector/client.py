@@ -1,22 +1,23 @@
 """The session client: one request at a time to a EUROMAP 63 machine, waiting for its answer."""
 
-import contextlib
 import logging
 import os
 import re
-import secrets
-import string
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
 from pydantic import ValidationError
 
-from fbc.errors import FbcError, InputError, PeerError, SettingsError
-from fbc.euromap63.collector.orders import Orders, check
-from fbc.euromap63.collector.session import Sessions, lenient_text
+from fbc.errors import InputError, PeerError, SettingsError
+from fbc.euromap63.collector.caller import Caller, own_name
+from fbc.euromap63.collector.compose import file_of
+from fbc.euromap63.collector.dialect import Dialect
+from fbc.euromap63.collector.jobs import left_out
+from fbc.euromap63.collector.orders import check
+from fbc.euromap63.collector.session import lenient_text
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.collector.waiting import Steps, Stillness
 from fbc.euromap63.files import commands
@@ -27,16 +28,14 @@ from fbc.euromap63.files.job import read_job
 from fbc.euromap63.files.log import Log
 from fbc.euromap63.files.values import Value
 from fbc.shares.local import LocalShare
-from fbc.shares.location import LocalFolder, Location
-from fbc.shares.opening import open_share
+from fbc.shares.location import LocalFolder
 from fbc.shares.pathmap import PathMap, Place
 from fbc.shares.share import Entry, Share
 
-_T = TypeVar("_T")
 _log = logging.getLogger("fbc")
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.01, 0.2
 _MOST_FILES = 10_000
+_USUAL = ("missing-line-end", "wrapped-line")
 _CHANGING = re.compile(r"(?<![\w\"\\/.])(?:SET|DOWNLOAD)\s", re.IGNORECASE)
 
 
@@ -49,13 +48,10 @@ class Client:
 
     def __init__(self, settings: CollectorSettings, interrupted: threading.Event | None = None) -> None:
         self.settings = settings
-        self._interrupted = interrupted or threading.Event()  # Ctrl-C reaches only the main thread.
-        self._shares = contextlib.ExitStack()
-        name = "ask" + "".join(secrets.choice(string.ascii_lowercase) for _ in range(3))
-        self._share = self._open(settings.session_path)
-        self._warned: set[str] = set()
-        sessions = Sessions(self._share, settings, name, time.monotonic, self._warn)
-        self._orders = Orders(sessions, settings.spelling(self._open))
+        self._caller = Caller(Dialect(settings, _log.info), own_name(), interrupted, patient=False)
+        self._orders = self._caller.orders
+        self._share = self._orders.share
+        self._wait = self._caller.wait
 
     @classmethod
     def at(cls, folder: str | os.PathLike[str], **keys: object) -> Self:
@@ -73,7 +69,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._shares.close()
+        self._caller.close()
 
     def connect(self) -> bool:
         """True if the machine says that it was started anew. It says so only once, to one host."""
@@ -88,8 +84,22 @@ class Client:
         return self._wait(self._orders.getid())
 
     def read(self, tokens: Sequence[str], *, text_tokens: Collection[str] = ()) -> dict[str, Value]:
-        """The present values. The values of `text_tokens` stay text, even if they are all digits."""
-        return self._wait(self._orders.read(tokens, text_tokens))
+        """The present values. The values of `text_tokens` stay text, even if they are all digits.
+
+        Raises PeerError if the machine leaves a token out.
+        """
+        one_shots = self._caller.one_shots
+        report = one_shots.report(self._wait(one_shots.row(tokens)), tokens, text_tokens)
+        if not report.rows:
+            cause = next(problem.message for problem in report.problems if problem.severity == "error")
+            raise PeerError(f"the machine's report cannot be read: {cause}")
+        missing = left_out(tokens, report.columns)
+        if missing:
+            raise PeerError(f"the machine left {', '.join(missing)} out of its report")
+        for problem in report.problems:
+            if problem.tolerance not in _USUAL:
+                _log.warning("%s", problem.at("the machine's report"))
+        return dict(zip(report.columns, report.rows[-1], strict=True))
 
     def set(self, values: Mapping[str, Value]) -> dict[str, Fault | None]:
         """For each token, None or why it was refused. Needs `writable`."""
@@ -121,18 +131,17 @@ class Client:
     def _upload(self, target: Path, archive: str | None) -> Steps[list[Path]]:
         orders, here = self._orders, _folder_of(target)
         name = orders.fresh_name()
-        command = orders.spelling.transfer("UPLOAD", f"{name}.set", archive)
+        data_set = self._data_set(name)
+        command = orders.spelling.transfer("UPLOAD", data_set, archive)
         check((yield from orders.run(name, [command])), "UPLOAD")
         still, deadline = Stillness(time.monotonic), time.monotonic() + self.settings.timeout
         # A machine may acknowledge a command as it starts on it.
-        while (
-            not (files := _files(self._share, f"{name}.set")) or still.seconds(files) < self.settings.settle
-        ):
+        while not (files := _files(self._share, data_set)) or still.seconds(files) < self.settings.settle:
             if time.monotonic() > deadline + self.settings.settle:
                 raise PeerError("the machine says that the UPLOAD is done, and has left no finished data set")
             yield
         for path, _ in files:
-            data = self._share.read(f"{name}.set{path}", self.settings.max_file_size)
+            data = self._share.read(data_set + path, self.settings.max_file_size)
             here.publish(target.name + path, data)
         return [Path(f"{target}{path}") for path, _ in files]
 
@@ -142,12 +151,16 @@ class Client:
         if not files:
             raise InputError("there is no data set of this name", file=str(source))
         name = orders.fresh_name()
+        data_set = self._data_set(name)
         for path, _ in files:
-            self._share.write(f"{name}.set{path}", here.read(source.name + path, self.settings.max_file_size))
-        command = orders.spelling.transfer("DOWNLOAD", f"{name}.set", archive)
+            self._share.write(data_set + path, here.read(source.name + path, self.settings.max_file_size))
+        command = orders.spelling.transfer("DOWNLOAD", data_set, archive)
         check((yield from orders.run(name, [command])), "DOWNLOAD")
         # A machine that acknowledges at the start still needs the files, and may yet fail.
         check((yield from orders.outcome(f"{name}.log", 3, self.settings.settle)), "DOWNLOAD")
+
+    def _data_set(self, job: str) -> str:
+        return f"{job}.SET" if self.settings.job_upper_case else f"{job}.set"
 
     def _job(self, file: Path) -> Steps[Log]:
         orders = self._orders
@@ -163,9 +176,11 @@ class Client:
         spelled = [(name, self._share) for name in (orders.spelling.folder, *names) if name]
         log_file = PathMap([self._share], spelled).resolve(job.response, Place(self._share)).path
         in_place = LocalFolder(file.parent) == self._share.location
-        name = file.name if in_place else f"{orders.sessions.name}j.job"
+        own_job = orders.spelled(f"{orders.sessions.name}j")
+        name = file.name if in_place else file_of(own_job, "job")
         if not in_place:
-            self._share.publish(name, orders.sessions.encode(re.sub(r"\r\n?|\n", "\r\n", text)))
+            data = orders.sessions.encode(re.sub(r"\r\n?|\n", "\r\n", text))
+            self._share.publish(name, data, via=file_of(own_job, "tmp"))
         if log_file.lower() != name.lower():
             self._share.remove(log_file)
         lasting = any(map(commands.waits, job.commands))
@@ -180,35 +195,11 @@ class Client:
                 self._share.remove(name)
         return log
 
-    def _wait(self, steps: Steps[_T]) -> _T:
-        pause = _FIRST_PAUSE
-        try:
-            while not self._interrupted.is_set():
-                next(steps)
-                time.sleep(pause)
-                pause = min(pause * 1.2, _LONGEST_PAUSE)
-            raise FbcError("interrupted")
-        except StopIteration as end:
-            result: _T = end.value
-            return result
-        finally:
-            with contextlib.suppress(FbcError):  # Ctrl-C, too, must not leave a request behind.
-                steps.close()
-                self._orders.sweep()
-
     def _need_writable(self, what: str) -> None:
         if not self.settings.writable:
             raise SettingsError(
                 f"{what} changes the machine", mend="Set WRITABLE=yes for this station to allow it."
             )
-
-    def _open(self, location: Location) -> Share:
-        return self._shares.enter_context(contextlib.closing(open_share(location, self.settings.login)))
-
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            _log.warning("%s", message)
 
 
 def _folder_of(file: Path) -> LocalShare:

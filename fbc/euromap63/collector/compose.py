@@ -19,6 +19,11 @@ def word(text: str, what: str = "token") -> str:
     return text
 
 
+def file_of(job: str, extension: str) -> str:
+    """The name of one of a job's files. If the job's name is in upper case, all of it is."""
+    return f"{job}.{extension.upper() if job.isupper() else extension}"
+
+
 def _text(text: str) -> str:
     if len(text) > MAX_TEXT or re.search(r"[\x00-\x1f]", text):
         raise InputError(f"`{printable(text, 60)}` is longer than {MAX_TEXT} characters or spans lines")
@@ -33,7 +38,6 @@ class Spelling:
     """The session folder as the machine names it. Empty for relative file names."""
     quotes: bool = True
     commas: bool = True
-    append: bool = True
     start: str = "IMMEDIATE"
     stop: str = "NEVER"
 
@@ -49,28 +53,27 @@ class Spelling:
     def job(self, name: str, log_file: str, commands: Sequence[str]) -> str:
         return "".join(f"{each};{EOL}" for each in (f"JOB {name} RESPONSE {self.file(log_file)}", *commands))
 
-    def report(self, name: str, file: str, tokens: Sequence[str], cyclic: str | None = None) -> str:
-        """Without `cyclic`, one row at once."""
+    def report(self, name: str, mode: str, file: str, tokens: Sequence[str], cyclic: str | None) -> str:
+        """`mode` is APPEND, REWRITE or empty. Without `cyclic`, one row at once."""
+        head = _words("REPORT", name, mode, self.file(file))
         if cyclic is None:
-            clauses = [f"REPORT {name} {self.file(file)}", "START IMMEDIATE", f"STOP {self.stop}"]
+            clauses = [head, "START IMMEDIATE", f"STOP {self.stop}"]
         else:
-            head = f"REPORT {name} {self._append}{self.file(file)}"
-            clauses = [head, f"START {self.start}", f"STOP {self.stop}", f"CYCLIC {cyclic}".rstrip()]
+            clauses = [head, f"START {self.start}", f"STOP {self.stop}", _words("CYCLIC", cyclic)]
         parameters = (f",{EOL}" if self.commas else EOL).join(map(word, tokens))
         return EOL.join([*clauses, "PARAMETERS", parameters])
 
-    def event(self, name: str, event_type: str, file: str) -> str:
-        mode = "REWRITE " if event_type == "CURRENT_ALARMS" else self._append
-        head = f"EVENT {name} {event_type} {mode}{self.file(file)}"
+    def event(self, name: str, event_type: str, mode: str, file: str) -> str:
+        head = _words("EVENT", name, event_type, mode, self.file(file))
         return EOL.join([head, f"START {self.start}", f"STOP {self.stop}"])
 
     def transfer(self, verb: str, file: str, archive: str | None) -> str:
         target = "ACTIVE" if archive is None else _text(archive)
         return f"{verb} {self.file(file)} {target}{EOL}START IMMEDIATE"
 
-    @property
-    def _append(self) -> str:
-        return "APPEND " if self.append else ""
+
+def _words(*words: str) -> str:
+    return " ".join(filter(None, words))
 
 
 def request(identifier: str, command: str) -> str:

@@ -1,15 +1,20 @@
-"""What `fbc doctor` tries at a collector's machine. It takes a session of its own and arms nothing."""
+"""What `fbc doctor` tries at a collector's machine. It has sessions of its own, and leaves no job."""
 
+import contextlib
 import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from fbc.errors import FbcError
-from fbc.euromap63.collector.client import Client
+from fbc.euromap63.collector import jobs
+from fbc.euromap63.collector.caller import Caller, own_name
+from fbc.euromap63.collector.dialect import Dialect
+from fbc.euromap63.collector.inquiries import Inquiries
 from fbc.euromap63.collector.jobs import unknown_sentence, unknown_tokens
 from fbc.euromap63.collector.session import session_files
 from fbc.euromap63.collector.settings import CollectorSettings
+from fbc.euromap63.collector.trial import Trial
 from fbc.euromap63.files.ids import Ids
 from fbc.euromap63.files.values import PSEUDO_TOKENS
 from fbc.euromap63.responder.equipment import driver_type, id_entry, token_table, vendor_entries
@@ -32,14 +37,15 @@ def diagnose(
     except FbcError as error:
         yield Finding("error", "SESSIONPATH", str(error))
         return
-    with Client(settings, interrupted) as client:
-        try:
-            restarted = client.connect()
-        except FbcError as error:
-            yield Finding("error", "CONNECT", str(error))
-            return
-        yield _connected(restarted)
-        yield from _parameters(settings, client)
+    # It starts from the INI alone, so that its lines hold whatever the service has remembered.
+    reasons: list[str] = []
+    dialect = Dialect(settings, reasons.append)
+    with contextlib.closing(Caller(dialect, _name_like(settings), interrupted, patient=True)) as caller:
+        yield from _machine(caller)
+    for reason in reasons:
+        yield Finding("warning", "dialect", reason)
+    for line in dialect.ini_lines():
+        yield Finding("ok", "INI line that worked", line)
 
 
 def diagnose_stopped(
@@ -56,7 +62,8 @@ def diagnose_stopped(
     except FbcError as error:
         yield Finding("warning", "PARAMETERS", f"they could not be checked: {error}")
         return
-    yield from _tokens(settings, Ids(tuple(id_entry(token, writable=False) for token in tokens.values())))
+    ids = Ids(tuple(id_entry(token, writable=False) for token in tokens.values()))
+    yield from _tokens(settings, unknown_tokens(settings.report_tokens, ids))
 
 
 def _followed(settings: CollectorSettings, share: Share) -> Iterator[Finding]:
@@ -78,27 +85,52 @@ def _stale_sessions(settings: CollectorSettings, share: Share) -> Finding:
         return {
             (number, entry)
             for number, extension, entry in session_files(share)
-            if number < settings.max_sessions and extension in ("REQ", settings.answer_extension)
+            if number in settings.session_numbers and extension in ("REQ", settings.answer_extension)
         }
 
+    numbers = len(settings.session_numbers)
     stale, deadline = look(), time.monotonic() + min(_STALE_SECONDS, settings.timeout)
     while stale and time.monotonic() < deadline:
         time.sleep(0.1)
         stale &= look()
     if not stale:
-        return Finding("ok", "session numbers", f"no stale file takes up any of the {settings.max_sessions}")
+        return Finding("ok", "session numbers", f"no stale file takes up any of the {numbers}")
     taken = len({number for number, _ in stale})
     return Finding(
-        "error" if taken == settings.max_sessions else "warning",
+        "error" if taken == numbers else "warning",
         "session numbers",
-        f"stale files take up {taken} of {settings.max_sessions}: "
-        + ", ".join(sorted(entry.name for _, entry in stale)),
+        f"stale files take up {taken} of {numbers}: " + ", ".join(sorted(entry.name for _, entry in stale)),
         "Delete them, if no other host still waits for them.",
     )
 
 
-def _connected(restarted: bool) -> Finding:
-    if not restarted:
+def _name_like(settings: CollectorSettings) -> str:
+    """As long as JOBNAME and in its letter case, so that the machine treats both alike."""
+    name = own_name(max(len(settings.job_name), 6))
+    return name.lower() if settings.job_name and not settings.job_name.isupper() else name
+
+
+def _machine(caller: Caller) -> Iterator[Finding]:
+    inquiries = Inquiries(caller.orders)
+    try:
+        caller.wait(inquiries.greet())
+    except FbcError as error:
+        yield Finding("error", "CONNECT", str(error))
+        return
+    yield _connected(caller)
+    tokens = caller.orders.settings.report_tokens
+    try:
+        caller.wait(inquiries.getinfo())
+        if tokens:
+            yield from _report(caller, caller.wait(inquiries.getid(tokens)))
+    except FbcError as error:
+        yield Finding("error", "REPORT" if tokens else "GETINFO", str(error))
+
+
+def _connected(caller: Caller) -> Finding:
+    if not caller.orders.settings.send_connect:
+        return Finding("ok", "sessions", "the machine answers")
+    if not caller.orders.restarted:
         return Finding("ok", "CONNECT", "the machine answers")
     return Finding(
         "warning",
@@ -108,22 +140,22 @@ def _connected(restarted: bool) -> Finding:
     )
 
 
-def _parameters(settings: CollectorSettings, client: Client) -> Iterator[Finding]:
-    if not settings.report_tokens:
-        return
-    try:
-        ids = client.getid()
-    except FbcError as error:
-        yield Finding("warning", "PARAMETERS", f"they could not be checked: {error}")
-        return
-    if not ids.entries:
-        yield Finding("warning", "PARAMETERS", "they could not be checked: GETID lists no token")
-        return
-    yield from _tokens(settings, ids)
+def _report(caller: Caller, ids: Ids | None) -> Iterator[Finding]:
+    """Tries the tokens, and then the form in which the machine runs a report of them."""
+    settings = caller.orders.settings
+    unknown: dict[str, str] = {}
+    if ids and ids.is_complete and settings.trust_getid:
+        unknown = unknown_tokens(jobs.unlisted_tokens(settings.report_tokens, settings.saved_ids), ids)
+    trial = Trial(caller.orders, caller.one_shots, [t for t in settings.report_tokens if t not in unknown])
+    caller.wait(trial.run())
+    for token in trial.refused_tokens:
+        unknown[token] = jobs.nearest_other(token, ids or settings.saved_ids)
+    yield from _tokens(settings, unknown)
+    for doubt in trial.doubts:
+        yield Finding("warning", "REPORT", doubt)
 
 
-def _tokens(settings: CollectorSettings, ids: Ids) -> Iterator[Finding]:
-    unknown = unknown_tokens(settings.report_tokens, ids)
+def _tokens(settings: CollectorSettings, unknown: dict[str, str]) -> Iterator[Finding]:
     for token, nearest in unknown.items():
         mend = "Correct it, or take it out. `fbc ask INI STATION getid` lists the machine's tokens."
         yield Finding("error", "PARAMETERS", unknown_sentence(token, nearest), mend)

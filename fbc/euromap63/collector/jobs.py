@@ -3,14 +3,15 @@
 import hashlib
 import platform
 import string
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from fbc.euromap63.collector.compose import Spelling
+from fbc.euromap63.collector.compose import Spelling, file_of
+from fbc.euromap63.collector.forms import POLLED, REWRITE
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.files.ids import Ids
 from fbc.euromap63.files.info import Info
@@ -20,6 +21,9 @@ from fbc.runtime.settings import Encoding
 
 REPORT = "REPORT"
 LIST = "CURRENT_ALARMS"
+COUNTER = "ActCntCyc"
+PROVING_ROWS = 2
+"""One row proves that a report has started. The second proves that it goes on."""
 
 _ENCODING: TypeAdapter[str] = TypeAdapter(Encoding)
 _LETTERS = {REPORT: "r", "ALARMS": "a", "CHANGES": "c", LIST: "l"}
@@ -27,6 +31,8 @@ _LETTERS = {REPORT: "r", "ALARMS": "a", "CHANGES": "c", LIST: "l"}
 
 @dataclass(slots=True)
 class Armed:
+    """What is known of one job that was requested. Records of earlier releases lack some fields."""
+
     kind: str = REPORT
     wish: str = ""
     """The digest of the job as the INI wanted it. Empty once the job is aborted."""
@@ -34,15 +40,31 @@ class Armed:
     text_tokens: list[str] = field(default_factory=list)
     types: dict[str, str] = field(default_factory=dict)
     """A, N or B for each token that the machine's GETID listed. Older records have only `text_tokens`."""
-    rewritten: bool = False
-    """It was requested with REWRITE: the machine replaces the file with each row."""
-    polled: bool = False
-    """No job runs: the machine is asked for one row at a time."""
     unknown: dict[str, str] = field(default_factory=dict)
     """The tokens that the machine does not know, each with the nearest that it does."""
     accepted: bool = False
     listed: bool = False
     """GETINFO has shown it, so this machine's Active lists can be believed."""
+    job: str = ""
+    """Its name as the machine was given it, which may be in upper case."""
+    form: str | None = None
+    """One of those in forms.py."""
+    rows: int = PROVING_ROWS
+    """How many rows it has given, counted up to PROVING_ROWS."""
+    counter: int | None = None
+    """The machine's cycle counter when it was first read after the latest row."""
+    counter_time: float = 0.0
+    """When that was, in seconds since 1970."""
+
+    @property
+    def rewritten(self) -> bool:
+        """Whether the machine was told to replace the file with each row."""
+        return self.form == REWRITE
+
+    @property
+    def polled(self) -> bool:
+        """Whether no job runs, and the machine is asked for one row at a time."""
+        return self.form == POLLED
 
 
 @dataclass(slots=True)
@@ -64,10 +86,10 @@ class Jobs:
 
 
 def default_name(station: str, state_path: Path) -> str:
-    """Six characters, so that with two more it still fits an 8.3 file name."""
+    """Six characters in upper case, so that with two more it is an 8.3 name that any machine takes."""
     seed = hashlib.blake2b(ascii((platform.node(), str(state_path), station.casefold())).encode()).digest()
-    alphabet = string.ascii_lowercase + string.digits
-    return "fb" + "".join(alphabet[byte % len(alphabet)] for byte in seed[:4])
+    alphabet = string.ascii_uppercase + string.digits
+    return "FB" + "".join(alphabet[byte % len(alphabet)] for byte in seed[:4])
 
 
 def job_names(name: str) -> dict[str, str]:
@@ -81,23 +103,45 @@ def wanted(settings: CollectorSettings, name: str) -> dict[str, str]:
 
 
 def command(
-    spelling: Spelling, settings: CollectorSettings, name: str, kind: str, tokens: Sequence[str]
+    spelling: Spelling, settings: CollectorSettings, name: str, kind: str, form: str, tokens: Sequence[str]
 ) -> str:
+    file = file_of(name, "dat")
     if kind == REPORT:
-        return spelling.report(name, f"{name}.dat", tokens, settings.cyclic)
-    return spelling.event(name, kind, f"{name}.dat")
+        return spelling.report(name, form, file, tokens, settings.cyclic)
+    return spelling.event(name, kind, REWRITE if kind == LIST else form, file)
+
+
+def unlisted_tokens(tokens: Sequence[str], ids: Ids) -> list[str]:
+    """Those that GETID lists under none of their spellings."""
+    missing = [token for token in tokens if token not in PSEUDO_TOKENS and not ids.find(token)]
+    if not missing:
+        return []
+    spellings = TokenTable(Token(entry.token) for entry in ids.entries)
+    return [token for token in missing if not spellings.find(token)]
 
 
 def unknown_tokens(tokens: Sequence[str], ids: Ids) -> dict[str, str]:
-    """Those that GETID lists under none of their spellings, each with the nearest one that it lists."""
-    spellings = TokenTable(Token(entry.token) for entry in ids.entries)
-    unknown = [t for t in tokens if t not in PSEUDO_TOKENS and not ids.find(t) and not spellings.find(t)]
+    """The unlisted tokens, each with the nearest one that GETID lists."""
+    unknown = unlisted_tokens(tokens, ids)
     # Finding the nearest compares with every token of the machine.
     return {token: ids.nearest(token) or "" if index < 20 else "" for index, token in enumerate(unknown)}
 
 
+def nearest_other(token: str, ids: Ids) -> str:
+    """For a token that the machine has refused, which GETID may list all the same."""
+    return "" if ids.find(token) else ids.nearest(token) or ""
+
+
 def text_tokens(tokens: Sequence[str], ids: Ids) -> list[str]:
-    return [token for token in tokens if (entry := ids.find(token)) and entry.type == "A"]
+    return [token for token, kind in listed_types(tokens, ids).items() if kind == "A"]
+
+
+def left_out(tokens: Sequence[str], columns: Collection[str]) -> list[str]:
+    """The tokens that a report lacks, if it has fewer columns than were requested."""
+    if len(columns) >= len(set(tokens)):
+        return []
+    present = {column.casefold() for column in columns}
+    return [token for token in tokens if token.casefold() not in present]
 
 
 def listed_types(tokens: Sequence[str], ids: Ids) -> dict[str, str]:

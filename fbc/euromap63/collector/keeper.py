@@ -1,20 +1,27 @@
 """Decides when to talk to the machine, and carries each exchange on between the station's other events."""
 
+import math
 from collections.abc import Callable
+from typing import Literal
 
 from fbc.errors import Outage, PeerError
-from fbc.euromap63.collector.arming import Arming, is_away
+from fbc.euromap63.collector.arming import Arming
 from fbc.euromap63.collector.jobs import LIST
+from fbc.euromap63.collector.session import is_away
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.collector.waiting import Steps
 from fbc.runtime.mailbox import Timer
 from fbc.runtime.station import Station
 
 _FIRST_STEP, _LONGEST_STEP = 0.02, 0.5
+_LONGEST_POLLING_STEP = 0.1
 _FIRST_PAUSE = 1.0
+_PAUSE_AFTER_FAILED_POLL = 5.0
 _LEAST_SILENCE = 4.0
 _MISSED_ROWS = 3
 _SILENCES_BETWEEN_CHECKS = 10
+
+_Exchange = Literal["check", "alarms", "poll"]
 
 
 class Keeper:
@@ -27,28 +34,32 @@ class Keeper:
         self._arming = arming
         self._done = done
         self._steps: Steps[bool] | None = None
-        self._checking = False
+        self._exchange: _Exchange = "check"
         self._timer: Timer | None = None
         self._step_pause = _FIRST_STEP
         self._retry_pause = _FIRST_PAUSE
         self._retry_at: float | None = self._now()
         self._silence = _LEAST_SILENCE
+        self._rows = station.health.counts["rows"]
         self._last_row: float | None = None
-        self._quiet_since = self._checked = self._alarms_asked = self._now()
-        self._silent = station.context.once  # A single run cannot wait for silence.
+        self._started = self._quiet_since = self._checked = self._alarms_asked = self._now()
+        self._polled = -math.inf
+        self._silent = False
+        self._check_next = False
         station.post(self._turn)
 
     @property
     def talking(self) -> bool:
         return self._steps is not None
 
-    def heard(self, rows: int) -> None:
-        now = self._now()
-        if self._last_row is not None:
-            self._silence = max(_LEAST_SILENCE, _MISSED_ROWS * (now - self._last_row) / rows)
-        self._last_row = self._quiet_since = now
-        self._silent = False
-        if not self.talking:
+    def after_reading(self) -> None:
+        """The machine's files have been read, with or without news."""
+        rows = self._station.health.counts["rows"] - self._rows
+        self._rows += rows
+        if rows:
+            self._heard(rows)
+        self._check_next = self._arming.after_reading() or self._check_next
+        if (rows or self._check_next) and not self.talking:
             self._plan()
 
     def wake(self) -> None:
@@ -56,22 +67,46 @@ class Keeper:
             self._step_pause = _FIRST_STEP
             self._turn()
 
+    def _heard(self, rows: int) -> None:
+        now = self._now()
+        if self._last_row is not None:
+            self._silence = max(_LEAST_SILENCE, _MISSED_ROWS * (now - self._last_row) / rows)
+        self._last_row = self._quiet_since = now
+        self._silent = False
+
+    def _due(self) -> dict[_Exchange, float]:
+        """When each kind of exchange is next needed."""
+        due: dict[_Exchange, float] = {"check": self._check_due()}
+        if "machine" in self._station.health.faults:
+            return due
+        if LIST in self._settings.events:
+            due["alarms"] = self._alarms_asked + self._settings.alarm_interval
+        interval = self._arming.poll_interval
+        if interval is not None:
+            due["poll"] = self._polled + interval
+        return due
+
     def _check_due(self) -> float:
+        if self._check_next:
+            return self._checked
         if self._retry_at is not None:
             return self._retry_at
         routine = self._checked + _SILENCES_BETWEEN_CHECKS * self._settings.silence
         return min(routine, self._overdue())
 
     def _overdue(self) -> float:
-        return self._quiet_since + min(self._silence, self._settings.silence)
-
-    def _alarms_due(self) -> float:
-        asked = LIST in self._settings.events and "machine" not in self._station.health.faults
-        return self._alarms_asked + self._settings.alarm_interval if asked else float("inf")
+        # A poll shows that the machine is there, and a check would make it miss shots.
+        is_polled = self._arming.poll_interval is not None
+        silence = self._settings.silence if is_polled else min(self._silence, self._settings.silence)
+        return self._quiet_since + silence
 
     def _plan(self) -> None:
+        due = self._due()
         if not self._station.context.once:
-            self._turn_in(min(self._check_due(), self._alarms_due()) - self._now())
+            self._turn_in(min(due.values()) - self._now())
+        elif self._check_next or ("poll" in due and self._polled < self._started):
+            self._steps = self._begin()
+            self._turn_in(0)
 
     def _turn_in(self, seconds: float) -> None:
         if self._timer:
@@ -96,29 +131,43 @@ class Keeper:
             self._end(well=False)
         else:
             self._turn_in(self._step_pause)
-            self._step_pause = min(self._step_pause * 1.5, _LONGEST_STEP)
+            longest = _LONGEST_POLLING_STEP if self._exchange == "poll" else _LONGEST_STEP
+            self._step_pause = min(self._step_pause * 1.5, longest)
 
     def _begin(self) -> Steps[bool]:
-        now = self._now()
+        now, due = self._now(), self._due()
         self._step_pause = _FIRST_STEP
-        self._checking = self._check_due() <= self._alarms_due()
-        if not self._checking:
+        # The first exchange is always a check. After that, the one that has waited longest.
+        is_first = self._checked == self._started and self._retry_at is not None
+        self._exchange = "check" if is_first or self._check_next else min(due, key=due.__getitem__)
+        if self._exchange == "alarms":
             self._alarms_asked = now
             return self._arming.ask_for_alarms()
+        if self._exchange == "poll":
+            self._polled = now
+            return self._arming.poll()
+        self._check_next = False
         if now >= self._overdue():
             self._silent = True
             self._silence = min(self._silence * 2, self._settings.silence)
-        return self._arming.check(silent=self._silent)
+        return self._arming.check(self._silent_seconds())
+
+    def _silent_seconds(self) -> float:
+        if self._station.context.once:  # A single run cannot wait for silence.
+            return math.inf
+        return self._now() - (self._last_row or self._started) if self._silent else 0.0
 
     def _end(self, *, well: bool) -> None:
         self._steps = None
         now = self._now()
+        if not well and self._exchange == "poll":
+            self._polled = now + _PAUSE_AFTER_FAILED_POLL
         if not well:
             self._retry_at = now + self._retry_pause
             self._retry_pause = min(self._retry_pause * 2, max(self._settings.silence, _FIRST_PAUSE))
-        elif self._checking:
+        elif self._exchange == "check":
             self._retry_at, self._retry_pause = None, _FIRST_PAUSE
-        if self._checking:
+        if self._exchange == "check":
             self._checked = self._quiet_since = now
         self._done()
         self._plan()

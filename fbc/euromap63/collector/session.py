@@ -5,12 +5,14 @@ import itertools
 import re
 import secrets
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from fbc.errors import InputError, PeerError
 from fbc.euromap63.collector.compose import request
+from fbc.euromap63.collector.dialect import Dialect
+from fbc.euromap63.collector.pace import Pace
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.collector.waiting import Now, Steps, Stillness
 from fbc.euromap63.files.codes import Code, Fault
@@ -20,7 +22,9 @@ from fbc.text import decode
 
 _ABANDONED_SECONDS = 600.0
 _SESSION_FILE = re.compile(r"SESS([0-9]{4})\.(\w+)", re.IGNORECASE)
-_DRAFT = "~{}.$fbc"
+_DRAFT = "DRFT{}.TMP"
+"""A request before it is renamed into place. Some machines bear only upper-case 8.3 names in the folder."""
+_EARLIER_DRAFTS = "~SESS????.$fbc"
 _DRAFT_SECONDS = 10.0
 _ANSWER_SIZE = 65_536
 _AWAY = (Code.NO_RESPONSE, Code.BUSY, Code.OFFLINE)
@@ -28,6 +32,14 @@ _AWAY = (Code.NO_RESPONSE, Code.BUSY, Code.OFFLINE)
 
 class NoAnswer(PeerError):
     """The machine did not answer in time, or no session number was free."""
+
+
+class NotTaken(NoAnswer):
+    """The request never reached the machine, so it was not carried out."""
+
+
+class Unfinished(NoAnswer):
+    """The session was answered, and the job gave no result."""
 
 
 class Refused(PeerError):
@@ -40,6 +52,13 @@ class Refused(PeerError):
     @property
     def is_away(self) -> bool:
         return self.fault.code in _AWAY
+
+
+def is_away(error: Exception) -> bool:
+    """Whether the machine is not there, as against having refused one job."""
+    if isinstance(error, Refused):
+        return error.is_away
+    return isinstance(error, NoAnswer) and not isinstance(error, Unfinished)
 
 
 class Transcript(NamedTuple):
@@ -64,15 +83,19 @@ def session_files(share: Share) -> list[tuple[int, str, Entry]]:
 
 
 class Sessions:
-    """Each command identifier starts with five digits made from `name`: they mark a file as ours."""
+    """Sends requests to one machine, and reads their answers.
+
+    Each command identifier starts with five digits made from `name`: they mark a file as ours.
+    """
 
     def __init__(
-        self, share: Share, settings: CollectorSettings, name: str, now: Now, warn: Callable[[str], None]
+        self, share: Share, dialect: Dialect, name: str, pace: Pace, warn: Callable[[str], None]
     ) -> None:
         self.share = share
-        self.settings = settings
+        self.dialect = dialect
+        self.pace = pace
         self.name = name
-        self.now = now
+        self.now: Now = pace.now
         self.warn = warn
         self.latest = Transcript()
         self._mark = str(10_000 + zlib.crc32(name.lower().encode()) % 90_000)
@@ -80,9 +103,16 @@ class Sessions:
         self._unread: dict[int, Stillness] = {}
         self._drafts: dict[str, Stillness] = {}
 
-    def ask(self, command: str) -> Steps[Answer]:
-        """One command in a session of its own. Raises NoAnswer, with the request withdrawn."""
-        claim = yield from self._claim(command)
+    @property
+    def settings(self) -> CollectorSettings:
+        return self.dialect.settings
+
+    def ask(self, command: str, numbers: Sequence[int] = ()) -> Steps[Answer]:
+        """One command in a session of its own. Raises NoAnswer, with the request withdrawn.
+
+        It takes the first of `numbers` that is free, by default from FIRSTSESSION on.
+        """
+        claim = yield from self._claim(command, numbers or self.settings.session_numbers)
         answer = yield from self._answer(claim)
         with contextlib.suppress(Held):
             self.share.remove(f"{claim.stem}.REQ", only_if=claim.request)
@@ -96,8 +126,12 @@ class Sessions:
             if data and self._is_ours(data):
                 with contextlib.suppress(Held):
                     self.share.remove(entry.name, only_if=data)
-        for entry in self.share.list("", _DRAFT.format("SESS????")):
+        for entry in self.share.list("", _DRAFT.format("????")):
             self._clear_draft(entry.name)
+        # An earlier release that is writing one of these right now just writes it again.
+        for entry in self.share.list("", _EARLIER_DRAFTS):
+            with contextlib.suppress(Held):
+                self.share.remove(entry.name)
 
     def encode(self, text: str) -> bytes:
         try:
@@ -106,19 +140,19 @@ class Sessions:
             message = f"{text[error.start]!r} cannot be written in {self.settings.encoding}"
             raise InputError(message, mend="Set ENCODING to the machine's code page.") from None
 
-    def _claim(self, command: str) -> Steps[_Claim]:
+    def _claim(self, command: str, numbers: Sequence[int]) -> Steps[_Claim]:
         identifier = f"{self._mark}{next(self._serials) % 1000:03}"
         data = self.encode(request(identifier, command))
         deadline = self.now() + self.settings.timeout
         while True:
-            for number, answered in self._open_numbers():
+            for number, answered in self._open_numbers(numbers):
                 stem = f"SESS{number:04}"
                 old = self._peek(f"{stem}.{self.settings.answer_extension}") if answered else None
                 if self._place(stem, data, old):
                     return _Claim(stem, identifier, data, old)
             if self.now() >= deadline:
-                raise NoAnswer(
-                    f"all {self.settings.max_sessions} session numbers in {self.share.where('')} are taken. "
+                raise NotTaken(
+                    f"all {len(numbers)} session numbers in {self.share.where('')} are taken. "
                     "Delete the SESSnnnn files that no host waits for, or correct MAXSESSIONS."
                 )
             yield
@@ -129,7 +163,7 @@ class Sessions:
         A whole exchange of another host can pass after our listing, leaving an answer that ours would
         overwrite. So look again while holding the draft, which keeps other fbc hosts from this number.
         """
-        draft = _DRAFT.format(stem)
+        draft = _DRAFT.format(stem.removeprefix("SESS"))
         try:
             self.share.write(draft, request, exclusive=True)
         except (Exists, Held):
@@ -156,7 +190,7 @@ class Sessions:
     def _is_ours(self, data: bytes) -> bool:
         return re.match(rf"\s*{self._mark}[0-9]{{3}}\s", self._text(data)) is not None
 
-    def _open_numbers(self) -> list[tuple[int, bool]]:
+    def _open_numbers(self, usable: Sequence[int]) -> list[tuple[int, bool]]:
         """Free numbers, lowest first. Then those whose answer nobody has fetched for a long time."""
         files = session_files(self.share)
         asked = {number for number, extension, _ in files if extension == "REQ"}
@@ -167,23 +201,25 @@ class Sessions:
         abandoned = {
             n for n, entry in answers.items() if self._unread[n].seconds(entry) >= _ABANDONED_SECONDS
         }
-        numbers = [number for number in self.settings.session_numbers if number not in asked]
+        numbers = [number for number in usable if number not in asked]
         return [(n, False) for n in numbers if n not in answers] + [
             (n, True) for n in numbers if n in abandoned
         ]
 
     def _answer(self, claim: _Claim) -> Steps[Answer]:
         settings = self.settings
-        deadline = self.now() + settings.timeout
+        placed = self.now()
+        deadline = placed + self.pace.patience()
         still = Stillness(self.now)
-        taken = reused = False
+        taken = reused = overdue = False
         while True:
             yield
             asked = self._peek(f"{claim.stem}.REQ")
             waiting = asked in (claim.request, b"")
             reused = reused or not (waiting or asked is None)
             if not waiting and not taken:  # Some machines delete the request first, and answer later.
-                taken, deadline = True, self.now() + settings.timeout
+                self.pace.taken(placed)
+                taken, deadline = True, self.now() + self.settings.timeout
             data = self._peek(f"{claim.stem}.{settings.answer_extension}")
             quiet = still.seconds(data)
             settled = quiet >= settings.settle
@@ -192,14 +228,27 @@ class Sessions:
             ours = next((answer for answer in answers if answer.identifier == claim.identifier), None)
             # Free the number too early, and the machine deletes the next request in place of this one.
             if ours and (taken or quiet >= settings.timeout / 4 or self.now() >= deadline):
+                self.pace.answered()
                 return ours
             if answers and taken and settled and not reused and data != claim.old_answer:
                 self.warn("the machine's answers lack our command identifier; they are taken as ours")
+                self.pace.answered()
                 return answers[-1]
             if self.now() >= deadline:
-                raise self._withdraw(claim, taken, garbled=bool(data) and not answers)
+                raise self._withdraw(claim, taken, self.now() - placed, garbled=bool(data) and not answers)
+            if not taken and not overdue and self.now() >= placed + settings.timeout:
+                overdue = True
+                self.pace.overdue(self._not_taken(claim, settings.timeout, "and fbc waits longer"))
 
-    def _withdraw(self, claim: _Claim, taken: bool, *, garbled: bool) -> NoAnswer:
+    def _not_taken(self, claim: _Claim, seconds: float, consequence: str) -> NotTaken:
+        where = self.share.where(f"{claim.stem}.REQ")
+        return NotTaken(
+            f"the machine did not take {where} in {seconds:g} s, {consequence}. "
+            "Check that the machine is on, and that its EUROMAP 63 interface uses this folder. "
+            "Raise TIMEOUT if it seldom looks there, and set FIRSTSESSION if it ignores this number."
+        )
+
+    def _withdraw(self, claim: _Claim, taken: bool, waited: float, *, garbled: bool) -> NoAnswer:
         """3.7.1: a request that is left would be carried out at some later time."""
         withdrawn = self.share.remove(f"{claim.stem}.REQ", only_if=claim.request)
         where, seconds = self.share.where(f"{claim.stem}.REQ"), f"{self.settings.timeout:g} s"
@@ -207,17 +256,17 @@ class Sessions:
             self.share.remove(f"{claim.stem}.{self.settings.answer_extension}")
             return NoAnswer(f"the answer to {where} is neither PROCESSED nor ERROR")
         if withdrawn and not taken:
-            return NoAnswer(
-                f"the machine did not take {where} in {seconds}, so the request was withdrawn. "
-                "Check that the machine is on, and that its EUROMAP 63 interface uses this folder."
-            )
+            seconds_waited = max(self.settings.timeout, int(waited))
+            return self._not_taken(claim, seconds_waited, "so the request was withdrawn")
         others = {
             extension
             for number, extension, _ in session_files(self.share)
             if f"SESS{number:04}" == claim.stem
         }
         others -= {"REQ", self.settings.answer_extension}
-        hint = f"Set ANSWEREXTENSION={min(others)}." if others else "It may have been carried out."
+        hint = "It may have been carried out. Raise TIMEOUT if the machine needs longer."
+        if others:
+            hint = f"Set ANSWEREXTENSION={min(others)}."
         return NoAnswer(f"the machine took {where} and gave no answer in {seconds}. {hint}")
 
     def _peek(self, name: str) -> bytes | None:

@@ -86,7 +86,19 @@ class CollectorSettings(FtpSettings):
         0, description="How long stored data is kept, such as `90 d`. 0 keeps it. What a sink owes is kept."
     )
     writable: bool = Field(False, description="Lets `fbc ask` change the machine with SET and DOWNLOAD.")
-    timeout: PositiveSeconds = Field(20.0, description="How long the machine may take to answer.")
+    timeout: PositiveSeconds = Field(
+        20.0,
+        description="How long the machine may take to answer. If not given, it is raised for a slow one.",
+    )
+    send_connect: bool = Field(
+        True, description="`no` for a machine that does not answer CONNECT. If not given, fbc finds out."
+    )
+    send_getinfo: bool = Field(
+        True, description="`no` for a machine that does not answer GETINFO. If not given, fbc finds out."
+    )
+    send_getid: bool = Field(
+        True, description="`no` for a machine that does not answer GETID. If not given, fbc finds out."
+    )
     silence: PositiveSeconds = Field(
         30.0, description="The longest time without a row before the machine is asked whether our jobs run."
     )
@@ -105,7 +117,27 @@ class CollectorSettings(FtpSettings):
     )
     job_quotes: bool = Field(True, description="`no` writes file names in jobs without quotes.")
     job_commas: bool = Field(True, description="`no` writes the parameters of a job without commas.")
-    job_append: bool = Field(True, description="`no` leaves out the keyword APPEND.")
+    job_append: bool = Field(
+        True, description="`no` leaves out the keyword APPEND. If not given, fbc finds out."
+    )
+    job_rewrite: bool = Field(
+        False,
+        description="`yes` requests with REWRITE, so the machine keeps only its newest row. If not given, "
+        "fbc finds out.",
+    )
+    job_cyclic: bool = Field(
+        True,
+        description="`no` asks for one row at a time, for a machine that has no CYCLIC. Shots can then be "
+        "missed. If not given, fbc finds out.",
+    )
+    report_interval: PositiveSeconds = Field(
+        0.5, description="How often a machine that has no CYCLIC is asked for its latest shot."
+    )
+    job_upper_case: bool = Field(
+        False,
+        description="`yes` writes the names of jobs and files in upper case. If not given, they follow "
+        "JOBNAME, and change to upper case if the machine takes no others.",
+    )
     job_start: str = Field(
         "IMMEDIATE", description="What follows START: IMMEDIATE or `TIME>= hh:mm:ss date`."
     )
@@ -182,6 +214,13 @@ class CollectorSettings(FtpSettings):
         return self
 
     @model_validator(mode="after")
+    def _first_session_exists(self) -> Self:
+        # The two may be equal: some machines count their sessions from 1.
+        if self.is_given("max_sessions") and self.first_session > self.max_sessions:
+            raise ValueError(f"FIRSTSESSION is above the {self.max_sessions} session numbers of MAXSESSIONS")
+        return self
+
+    @model_validator(mode="after")
     def _readable_tokens(self) -> Self:
         try:
             entries = self.saved_ids.entries
@@ -206,13 +245,32 @@ class CollectorSettings(FtpSettings):
 
     @property
     def session_numbers(self) -> range:
-        """From FIRSTSESSION to the machine's last number. Some machines count from 1, so never none."""
+        """From FIRSTSESSION to the machine's last number, and at least one."""
         return range(self.first_session, max(self.max_sessions, self.first_session + 1))
 
     @property
     def report_tokens(self) -> tuple[str, ...]:
         """What the report is ordered with. Empty for no report."""
         return self.parameters or (() if self.events or self.follow else (*PSEUDO_TOKENS, *_REQUIRED))
+
+    @property
+    def shots_per_row(self) -> int | None:
+        """From CYCLIC. None if rows go by time."""
+        if self.cyclic.startswith("TIME"):
+            return None
+        return int(self.cyclic.split()[1]) if self.cyclic else 1
+
+    @property
+    def seconds_per_row(self) -> int:
+        """From CYCLIC. 0 if rows go by shots."""
+        if self.shots_per_row:
+            return 0
+        hours, minutes, seconds = map(int, self.cyclic.split()[1].split(":"))
+        return 3600 * hours + 60 * minutes + seconds
+
+    def is_given(self, field: str) -> bool:
+        """Whether the INI states this key. What it states is never changed by what fbc finds out."""
+        return field in self.model_fields_set
 
     def folders(self) -> Sequence[FolderUse]:
         return [FolderUse("SESSIONPATH", self.session_path, watched=True, written=not self.follow)]
@@ -222,9 +280,7 @@ class CollectorSettings(FtpSettings):
         mapped = [(spelling, open_share(location)) for spelling, location in self.path_map]
         holding = [pair for pair in mapped if _holds(pair[1].location, self.session_path)]
         folder = PathMap([session], holding).spell(Place(session)) if holding else ""
-        return Spelling(
-            folder, self.job_quotes, self.job_commas, self.job_append, self.job_start, self.job_stop
-        )
+        return Spelling(folder, self.job_quotes, self.job_commas, self.job_start, self.job_stop)
 
 
 def _holds(outer: Location, inner: Location) -> bool:

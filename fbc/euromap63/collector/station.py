@@ -2,13 +2,18 @@
 
 from collections.abc import Iterable
 
+from fbc.errors import PeerError
 from fbc.euromap63.collector.arming import Arming
+from fbc.euromap63.collector.dialect import Dialect, Findings
 from fbc.euromap63.collector.doctor import diagnose, diagnose_stopped
 from fbc.euromap63.collector.following import Following
+from fbc.euromap63.collector.job_list import JobList
 from fbc.euromap63.collector.jobs import Jobs, default_name
 from fbc.euromap63.collector.keeper import Keeper
 from fbc.euromap63.collector.ledger import Ledger
 from fbc.euromap63.collector.orders import Orders
+from fbc.euromap63.collector.pace import Pace
+from fbc.euromap63.collector.progress import Losses
 from fbc.euromap63.collector.session import Sessions
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.ftp.access import FtpAccess
@@ -38,24 +43,23 @@ class Collector(Station[CollectorSettings]):
         settings = self.settings
         self._store = open_store(self.context)
         self._warned: set[str] = set()
-        ledger = Ledger(self._store, self.name, self.clock)
+        ledger = self._ledger = Ledger(self._store, self.name, self.clock)
         jobs = ledger.get(Jobs.KEY, Jobs)
         jobs.default_name = jobs.default_name or default_name(self.name, self.context.state_path)
         ledger.commit({Jobs.KEY: jobs})
-        share = self.share(settings.session_path)
-        sessions = Sessions(
-            share, settings, settings.job_name or jobs.default_name, self.clock.monotonic, self._warn
-        )
-        self._orders = Orders(sessions, settings.spelling(self.share))
+        self._orders = self._make_orders(settings.job_name or jobs.default_name)
         self._show_stored()
+        self.health.work = ("rows",) if settings.follow or settings.report_tokens else ("events",)
         self._following = Following(self._orders, ledger, self.health)
+        job_list = JobList(ledger, self.health)
+        self._losses = Losses(settings, job_list, self.health)
         self._read_timer: Timer | None = None
         self._poller: Timer | None = None
         self._read_due = 0.0
         self._behind = self._settling = False
         self._keeper: Keeper | None = None
         if not settings.follow:
-            arming = Arming(self._orders, self._following, ledger, self.health, self._warn)
+            arming = Arming(self._orders, self._following, ledger, job_list, self.health, self.clock)
             self._keeper = Keeper(self, arming, lambda: self._read_in(0))
         elif settings.events:
             self._warn("EVENTS has no effect beside FOLLOW, which orders nothing")
@@ -87,6 +91,24 @@ class Collector(Station[CollectorSettings]):
                     return diagnose_stopped(settings, name, other, context.ini_path.parent)
         return diagnose(settings, self.share(settings.session_path), context.interrupted)
 
+    def _make_orders(self, name: str) -> Orders:
+        settings = self.settings
+        findings = self._ledger.get(Findings.KEY, Findings)
+        dialect = Dialect(settings, self.log.warning, findings, self._keep_findings)
+        pace = Pace(dialect, self.clock.monotonic, patient=True, show=self._show_waiting)
+        sessions = Sessions(self.share(settings.session_path), dialect, name, pace, self._warn)
+        return Orders(sessions, settings.spelling(self.share))
+
+    def _keep_findings(self, findings: Findings) -> None:
+        self.health.details["dialect"] = self._orders.dialect.ini_lines()
+        self._ledger.commit({Findings.KEY: findings})
+
+    def _show_waiting(self, error: PeerError | None) -> None:
+        if error:
+            self.health.fault("machine", error, offline=True)
+        else:
+            self.health.heal("machine")
+
     def _has_work(self) -> bool:
         if self._keeper and self._keeper.talking:
             self._last_news = self.clock.monotonic()
@@ -104,6 +126,7 @@ class Collector(Station[CollectorSettings]):
             "alarms": [],
             "jobs": [],
             "gaps": gaps,
+            "dialect": self._orders.dialect.ini_lines(),
         }
 
     def _watch(self) -> None:
@@ -155,8 +178,9 @@ class Collector(Station[CollectorSettings]):
             self._read_in(0 if done.more else _SETTLE_STEP)
         if done.rows:
             self._expect_rows()
-        if done.rows and self._keeper:
-            self._keeper.heard(done.rows)
+        self._losses.note()
+        if self._keeper:
+            self._keeper.after_reading()
         if done.held_out:
             raise done.held_out
 

@@ -14,6 +14,12 @@ Now = Callable[[], float]
 """Monotonic seconds."""
 
 
+def pause(now: Now, seconds: float) -> Steps[None]:
+    end = now() + seconds
+    while now() < end:
+        yield
+
+
 class Stillness:
     """Tells how long something has looked the same, by our own clock."""
 

@@ -42,6 +42,14 @@ class Ids:
 
     entries: tuple[IdEntry, ...] = ()
     problems: tuple[Problem, ...] = ()
+    finished: bool = True
+    """False if the machine never said that it had written the whole list."""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether a token that is not found here can be taken as unknown to the machine."""
+        damaged = any(problem.severity == "error" for problem in self.problems)
+        return self.finished and bool(self.entries) and not damaged
 
     @cached_property
     def _by_token(self) -> dict[str, IdEntry]:

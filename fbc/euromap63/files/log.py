@@ -6,17 +6,23 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from fbc.errors import Problem
-from fbc.euromap63.files.codes import Fault
+from fbc.euromap63.files.codes import Code, Fault
 from fbc.euromap63.files.eoc import Statement, missing_semicolon, one_line, statements
 from fbc.euromap63.files.values import INTEGER, QUOTED, format_date, format_time, quote, read_moment, unquote
 from fbc.text import EOL, printable
 
 START = re.compile(r"\s*+COMMAND\s++[0-9]")
 _STAMP = r"[0-9]{8,9}[\s,]++[0-9]{1,2}:[0-9]{2}:[0-9]{2}"
+_CODE = rf"[\s:]++(?:(?P<class>[0-9]{{1,2}})\s++(?=[0-9]))?(?P<number>{INTEGER})\b"
+# Without `COMMAND n`, the word counts where it starts a line or has a code. Elsewhere it is free text.
+_LONE_ERROR = (
+    rf"(?:^[ \t]*+(?:{_STAMP}\s++|COMMAND\s++)?(?=ERROR\b|(?i:error):)|\b(?=(?i:error)[\s:]++[0-9]{{2}}))"
+)
 _ENTRY = re.compile(
-    rf"COMMAND\s++(?P<command>{INTEGER})\s++"
-    rf"(?:PROCESSED|ERROR\s++(?:(?P<class>[0-9]{{1,2}})\s++(?=[0-9]))?(?P<number>{INTEGER}))\b"
-    rf"(?:\s*+(?P<quoted>{QUOTED})|(?P<bare>(?:(?!{_STAMP})[^\n])*+))(?:\s*+(?P<stamp>{_STAMP}))?"
+    rf"(?:(?i:COMMAND)\s++(?P<command>{INTEGER})\s++|{_LONE_ERROR})"
+    rf"(?:(?i:PROCESSED)\b|(?P<error>(?i:ERROR))\b(?:{_CODE}|:)?)"
+    rf"(?:\s*+(?P<quoted>{QUOTED})|(?P<bare>(?:(?!{_STAMP})[^\n])*+))(?:\s*+(?P<stamp>{_STAMP}))?",
+    re.MULTILINE,
 )
 
 
@@ -70,11 +76,12 @@ def read_log(text: str, *, finished: bool = True) -> Log:
         rest = statement.text
         # Free text or another entry may stand before an entry on its line, and must not hide an ERROR.
         if found := list(_ENTRY.finditer(rest)):
-            entries += map(_entry, found)
+            for match in found:
+                entries.append(_entry(match, entries[-1].command if entries else 0))
             read.append(statement)
             rest = _ENTRY.sub("\n", rest)
         elif START.match(rest):
-            message = f"`{printable(rest, 60)}` is neither PROCESSED nor ERROR with a code"
+            message = f"`{printable(rest, 60)}` is neither PROCESSED nor ERROR"
             problems.append(Problem("error", message, statement.line))
         notes += [line.strip() for line in rest.split("\n") if line.strip()]
     if notes and not problems:
@@ -82,8 +89,12 @@ def read_log(text: str, *, finished: bool = True) -> Log:
     return Log(tuple(entries), tuple(notes), (*missing_semicolon(read), *problems))
 
 
-def _entry(match: re.Match[str]) -> LogEntry:
+def _entry(match: re.Match[str], previous: int) -> LogEntry:
+    """An ERROR without a command's number belongs to the command after the `previous` one."""
     said = one_line(unquote(match["quoted"] or match["bare"])).rstrip()
     when = read_moment(*match["stamp"].replace(",", " ").split()) if match["stamp"] else None
-    fault = Fault(int(match["class"] or 6), int(match["number"]), said) if match["number"] else None
-    return LogEntry(int(match["command"]), when, fault, "" if fault else said)
+    command = int(match["command"] or previous + 1)
+    if not match["error"]:
+        return LogEntry(command, when, None, said)
+    number = int(match["number"] or Code.UNKNOWN_ERROR.number)
+    return LogEntry(command, when, Fault(int(match["class"] or 6), number, said))
