@@ -24,6 +24,13 @@ def file_of(job: str, extension: str) -> str:
     return f"{job}.{extension.upper() if job.isupper() else extension}"
 
 
+def _name(text: str) -> str:
+    """3.10.1: the name of a job, report or event holds any characters but white space, as in `Lid,45`."""
+    if not re.fullmatch(r'[^\s;"\x00-\x1f]+', text) or "//" in text or len(text) > MAX_TEXT:
+        raise InputError(f"`{printable(text, 60)}` is not a name")
+    return text
+
+
 def _text(text: str) -> str:
     if len(text) > MAX_TEXT or re.search(r"[\x00-\x1f]", text):
         raise InputError(f"`{printable(text, 60)}` is longer than {MAX_TEXT} characters or spans lines")
@@ -99,6 +106,6 @@ def abort_command(what: str, name: str = "") -> str:
     if what == "ALL" and name.upper() in ("", "JOBS", "REPORTS", "EVENTS"):
         return f"ABORT ALL {name.upper()}".rstrip()
     if what in ("JOB", "REPORT", "EVENT") and name:
-        return f"ABORT {what} {word(name, 'name')}"
+        return f"ABORT {what} {_name(name)}"
     mend = "Give JOB, REPORT or EVENT with a name, or ALL, ALL JOBS, ALL REPORTS or ALL EVENTS."
     raise InputError(f"`{printable(f'{what} {name}'.strip(), 60)}` is nothing to abort", mend=mend)

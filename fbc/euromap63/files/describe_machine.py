@@ -69,7 +69,7 @@ def _kind(head: str, known: KnownTokens | None = None) -> str:
     if any(map(info.START.match, first)):
         return "getinfo"
     for line in first:
-        if ids.START.match(line):
+        if ids.starts_an_entry(line):
             return "getid"
         if response.START.match(line):
             return "response"

@@ -10,12 +10,18 @@ from functools import cached_property
 
 from fbc.errors import InputError, Problem
 from fbc.euromap63.files.eoc import missing_semicolon, one_line, statements
-from fbc.euromap63.files.values import nearest_token, quote, split_fields, unquote
-from fbc.text import EOL, printable
+from fbc.euromap63.files.values import nearest_token, quote, split_fields, unquote, with_indices_joined
+from fbc.text import EOL, LINE_END, printable
 
 MAX_ELEMENTS = 10_000
 
 START = re.compile(r'\s*+(?:[^\s,\[]++(?:\[[0-9*, ]*+\][^\s,]*+)?)\s*+,\s*+"?[ANBanb]"?\s*+,')
+# An entry as a spreadsheet saves it: with another delimiter, or with quotes around its token.
+_RESAVED = re.compile(r'\s*+"?[^\s",;\[]++(?:\[[0-9*, ]*+\])?"? *+([,;\t]) *+"?[ANBanb]"? *+\1 *+"?[0-9]')
+# Also a damaged entry, which must not pass for the end of the description before it.
+_ANY_START = re.compile(
+    rf'{START.pattern}|\s*+(?:[^\s,"\[]|\[[0-9*, ]*+\])*+,[^,"]{{0,20}}(?:,[0-9 ]*+){{2}},'
+)
 _ARRAY = re.compile(r"([^\[]++)\[((?:[0-9]{1,6}|\*)(?:,(?:[0-9]{1,6}|\*))*+)\]")
 
 
@@ -112,13 +118,35 @@ def write_ids(entries: Iterable[IdEntry]) -> str:
     )
 
 
+def starts_an_entry(line: str) -> bool:
+    return START.match(_as_the_standard_has_it(line)) is not None
+
+
+def _as_the_standard_has_it(line: str) -> str:
+    if not line.strip(",;\t ") or line.lower().startswith("sep="):
+        return ""
+    joined = with_indices_joined(line, 1)
+    match = _RESAVED.match(joined)
+    if not match or (match[1] == "," and '"' not in joined[: match.start(1)]):
+        return line
+    fields = [unquote(field) for field in split_fields(joined.rstrip(",;\t "), match[1])]
+    texts = ['"' + text.replace('"', '""') + '"' for text in fields[5:]]
+    return ",".join([*fields[:5], *texts]) + ";"
+
+
 def read_ids(text: str) -> Ids:
-    found = list(statements(text, START))
+    standard = "\n".join(map(_as_the_standard_has_it, LINE_END.split(text)))
+    found = list(statements(standard, _ANY_START))
     entries = []
+    types: dict[str, str] = {}
     problems = missing_semicolon(found)
     for statement in found:
         try:
-            entries.append(_entry(statement.text))
+            entry = _entry(statement.text)
+            entries.append(entry)
+            if types.setdefault(entry.token, entry.type) != entry.type:
+                message = f"{printable(entry.token, 60)} is listed with two types; the last one holds"
+                problems.append(Problem("warning", message, statement.line, tolerance="duplicate-token"))
         except InputError as error:
             mend = 'An entry reads like @ActTmpHopper,N,3,1,0,"Celsius","Hopper temperature";'
             problems.append(Problem("error", error.message, statement.line, mend=mend))
@@ -127,11 +155,13 @@ def read_ids(text: str) -> Ids:
 
 def _entry(text: str) -> IdEntry:
     fields = [unquote(field) for field in split_fields(one_line(text))]
+    while len(fields) > 7 and not fields[-1]:  # Delimiters end the line.
+        fields.pop()
     if len(fields) < 5:
         raise InputError(f"`{printable(text, 60)}` has {len(fields)} of the 7 values of an entry")
     token, kind, *numbers = fields[:5]
     token = token.replace(" ", "") if token.endswith("]") else token
-    if len(token.split()) != 1:
+    if len(token.split()) != 1 or '"' in token:
         raise InputError(f"`{printable(token, 60)}` is not a token")
     if kind.upper() not in ("A", "N", "B"):
         raise InputError(f"the type of {printable(token, 60)} is `{printable(kind, 20)}`, not A, N or B")
