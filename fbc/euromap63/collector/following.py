@@ -109,7 +109,7 @@ class Following:
             state.note_unread(aside)
         items = [*uncounted_rows(parsed.rows, file), *aside, *([gap] if gap else [])]
         remarks = [Said(file, each.index + 1, each) for each in parsed.remarks]
-        self._commit({f"feed {name}": state, _DATES: learned}, items, remarks)
+        self._commit({f"feed {name}": state, _DATES: learned}, items, remarks, counter="ActCntCyc")
         self._log.show_set_aside(name, items, self._failure(REPORT, state))
 
     def _feed(self, name: str) -> Feed:
@@ -203,9 +203,15 @@ class Following:
         self._list.committed(text)
         done.waiting |= self._list.waiting
 
-    def _commit(self, records: Mapping[str, object], items: Sequence[Item], remarks: Sequence[Said]) -> None:
+    def _commit(
+        self,
+        records: Mapping[str, object],
+        items: Sequence[Item],
+        remarks: Sequence[Said],
+        counter: str = "COUNT",
+    ) -> None:
         self._ledger.commit(records, items)
-        self._log.show(items)
+        self._log.show(items, counter)
         self._log.show_remarks(remarks)
 
     def _show_alarms(self, active: ActiveAlarms) -> None:

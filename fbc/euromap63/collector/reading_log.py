@@ -34,7 +34,8 @@ class ReadingLog:
         self._health = health
         self._told: set[tuple[str, str]] = set()
 
-    def show(self, items: Sequence[Item]) -> None:
+    def show(self, items: Sequence[Item], counter: str) -> None:
+        """`counter` is the token by which the gaps were found."""
         health = self._health
         for item in items:
             if isinstance(item, Rows):
@@ -44,7 +45,7 @@ class ReadingLog:
                 health.count("events")
         gaps = [item for item in items if isinstance(item, Gap)]
         if gaps:
-            self._show_gaps(gaps)
+            self._show_gaps(gaps, counter)
 
     def show_set_aside(self, feed: str, items: Sequence[Item], failure: str = "") -> None:
         """`failure` says why none of the feed's latest lines is read, in place of a message for each."""
@@ -103,7 +104,7 @@ class ReadingLog:
         else:
             self._health.log.warning(message)
 
-    def _show_gaps(self, gaps: Sequence[Gap]) -> None:
+    def _show_gaps(self, gaps: Sequence[Gap], counter: str) -> None:
         health = self._health
         health.count("gaps", len(gaps))
         shown = [
@@ -120,7 +121,7 @@ class ReadingLog:
         first = gaps[0]
         health.error(
             f"{sum(gap.missing for gap in gaps)} row(s) never arrived: a gap in {first.file} "
-            f"between COUNT {first.after} and {first.before}{_and_more(gaps)}"
+            f"between {counter} {first.after} and {first.before}{_and_more(gaps)}"
         )
 
 

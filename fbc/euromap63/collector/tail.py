@@ -18,8 +18,6 @@ from fbc.shares.share import Share
 from fbc.sinks.entries import Item, SetAside
 from fbc.text import with_stray_bytes_shown
 
-__all__ = ["Batch", "Parsed", "Parser", "Tail", "digest"]
-
 _NUL_SECONDS = 3.0
 _SHOWN = 1000
 _FILLER = "\x00\x1a \t"

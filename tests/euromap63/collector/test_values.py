@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from fbc.sinks.entries import Gap
 from tests.euromap63.collector.test_following import HEADER, Followed, line
 from tests.support.press import armed, column, stored
 
@@ -144,6 +145,8 @@ def test_a_one_shot_report_is_stored_as_it_is(rig, caplog):
     for value in (b"12,5", b"12,5", b"****"):
         rig.station()._following.store_report("fbcr", b"1;" + value, "fbc07.dat")
     assert (column(rig.folder, "ActTimCyc"), caplog.text.count("is null")) == ([12.5, 12.5, None], 1)
+    rig.station()._following.store_report("fbcr", b"1;9", "fbc08.dat", Gap(after=3, before=6, missing=2))
+    assert "between ActCntCyc 3 and 6" in caplog.text
 
 
 @pytest.mark.parametrize(
