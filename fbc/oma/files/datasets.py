@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from fbc.oma.files.matrices import MATRIX_KINDS, Deviations, Matrix
 from fbc.oma.files.radial import RADIAL_KINDS, Radial
-from fbc.oma.files.records import Content, Dataset, Entry, Item, Line, Record, Rows
+from fbc.oma.files.records import Content, Dataset, Entry, Item, Record, Rows
 
 _SURFACE_ROWS = ("ZZ", "DZY", "DZX", "DZXY")
 ROW_LABELS: dict[str, tuple[str, ...]] = {
@@ -17,6 +17,7 @@ ROW_LABELS: dict[str, tuple[str, ...]] = {
 }
 FOLLOWERS = {"ZFMT": "TRCFMT", "PASSFMT": "SURFMT"}
 """Datasets that mean nothing without another one."""
+_LABELLED = (Record, Dataset)
 
 
 def grouped(entries: Iterable[Entry]) -> tuple[Item, ...]:
@@ -41,7 +42,7 @@ def grouped(entries: Iterable[Entry]) -> tuple[Item, ...]:
 
 def flattened(contents: Iterable[Content]) -> Iterator[Entry]:
     for content in contents:
-        if isinstance(content, Record | Rows | Line):
+        if isinstance(content, Entry):
             yield content
         elif isinstance(content, Dataset):
             yield content.header
@@ -52,7 +53,7 @@ def flattened(contents: Iterable[Content]) -> Iterator[Entry]:
 
 def key_of(item: Item) -> str:
     """The label that an item is known by. Empty for stray lines, and inside a PROCBLK."""
-    return item.key if isinstance(item, Record | Dataset) and not item.block else ""
+    return item.key if isinstance(item, _LABELLED) and not item.block else ""
 
 
 def read_dataset(dataset: Dataset) -> Radial | Matrix | Deviations:

@@ -119,8 +119,17 @@ class Document:
 
     def raw(self, label: str, side: Side | None = None) -> str | Gap:
         """One eye's field as text, or why there is none."""
-        record = self.get(label)
-        return eye_field(record, self.labels.get(label), side) if record else Gap.ABSENT
+        known = self._eye_fields.get((label, side))
+        if known is None:
+            record = self.get(label)
+            known = eye_field(record, self.labels.get(label), side) if record else Gap.ABSENT
+            self._eye_fields[label, side] = known
+        return known
+
+    @cached_property
+    def _eye_fields(self) -> dict[tuple[str, Side | None], str | Gap]:
+        """What `raw` has given. A lens job asks a thousand times, for a few hundred fields."""
+        return {}
 
     def value(self, label: str, side: Side | None = None) -> Value:
         """One eye's field as the type that the label table gives, or why there is none."""
@@ -142,9 +151,12 @@ class Document:
 
     def number(self, label: str, side: Side | None = None) -> float | None:
         """None if it is unknown, empty or absent. Raises RecordError if it is no number."""
-        record, text = self.get(label), self.text(label, side)
-        if record is None or text is None:
+        text = self.text(label, side)
+        if text is None:
             return None
+        record = self.all(label)[-1]
+        if "," not in record.value and (number := to_number(text)) is not None:
+            return number
         with self.naming_file():
             self.refuse_ambiguous_comma(record)
             return number_in(record, text)

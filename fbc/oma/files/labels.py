@@ -31,6 +31,7 @@ _COLUMNS = "label, type, chiral, flags, unit, allowed, meaning, class"
 _PERSONAL = re.compile(r"CLI|CLN|PAT(?!H)|NAME|WEARER|CUST|BIRTH|DOB|ADDR|PHONE|MAIL|SHIPTO")
 
 
+@functools.lru_cache(maxsize=2048)
 def label_key(label: str) -> str:
     """The one spelling under which a label is looked up."""
     upper = label.upper()
