@@ -55,8 +55,8 @@ def read_targets(job: EyeJob, tolerances: Tolerances) -> Targets:
         "LDNRSPH", at_near, Power(ordered.sphere + addition, ordered.cylinder, ordered.axis)
     )
     stated_addition = job.stated("LDADD")
-    if stated_addition is None and at_near:
-        stated_addition = at_near.mean - (at_distance or ordered).mean
+    if stated_addition is None and at_near and at_distance:
+        stated_addition = at_near.mean - at_distance.mean
     designed_addition = allowance.addition(stated_addition)
     designed_prism = allowance.prism(prism)
     faults = tuple(allowance.faults)
