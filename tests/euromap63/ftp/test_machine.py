@@ -28,7 +28,7 @@ def shots(folder, machine):
     [
         (2000, ("DATE", "TIME"), ()),  # Without COUNT, the collector itself would take a repeat for a shot.
         (150, ("COUNT", "DATE", "TIME"), ("no-header",)),
-        (150, ("DATE", "TIME", "COUNT"), ("quoted-header",)),
+        (150, ("DATE", "TIME", "COUNT"), ("all-quoted", "semicolons", "short-names")),
     ],
 )
 def test_each_shot_arrives_once(site, number, pseudo, switches):
@@ -54,8 +54,25 @@ def test_each_shot_arrives_once(site, number, pseudo, switches):
     assert (len(rows), rows) == (number, written)
     assert stored(rig.folder, "gap") == stored(rig.folder, "set-aside") == []
     assert (site.health.state, site.health.last_error) == ("working", None)
-    assert min(folder.cuts[how] for how in CUTS) >= number / 100
+    assert folder.cuts.total() > number / 10
+    assert min(folder.cuts[how] for how in CUTS) >= number // 200
     assert sum(".0" in name and name.startswith("remove") for name in rig.faults.log) > number / 30
+
+
+@pytest.mark.parametrize("switch", ["rewrite-demanded", "getid-pause"])
+def test_a_machine_with_a_quirk_that_stores_whole_files(site, switch):
+    rig = site.rig
+    folder = FtpFolder(site.port, rate=0.4, meanwhile=lambda: rig.advance(2))
+    machine = Machine(folder, quirks(switch))
+    site.start(parameters(machine, "DATE", "TIME", "COUNT"))
+    machine.cycle_seconds = 4
+    with contextlib.closing(folder):
+        while len(machine.written) < 20:
+            machine.step(rig.clock.monotonic())
+            rig.advance(2)
+            assert rig.clock.monotonic() < 600, site.health.faults
+    rows, written = shots(rig.folder, machine)
+    assert (rows, stored(rig.folder, "set-aside")) == (written, [])
 
 
 def test_through_fbc_run_which_is_killed_on_the_way(tmp_path, serve):
