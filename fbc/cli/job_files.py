@@ -131,7 +131,10 @@ def _complete(job: JobFiles, encoding: str, limit: int) -> None:
     if job.reply is None and "LDPATH" not in job.answer:
         add_first(*(f"{stem}.LMS" for stem in stems))
     if not job.surfaces:
-        add_first(*map(base_name, file_paths(job.answer)), *(f"{stem}.SDF" for stem in stems))
+        for name in dict.fromkeys(map(base_name, file_paths(job.answer))):
+            add_first(name)
+    if not job.surfaces:
+        add_first(*(f"{stem}.SDF" for stem in stems))
 
 
 def _beside(paths: Sequence[Path], names: Sequence[str]) -> list[Path]:

@@ -1,11 +1,13 @@
 """`fbc verify`."""
 
+import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fbc.cli import measuring, options
+from fbc.errors import InputError
 from fbc.text import DEFAULT_ENCODING, printable
 
 if TYPE_CHECKING:
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
     from fbc.oma.measuring.findings import Verification
     from fbc.oma.measuring.options import Options
 
-_IN_WORDS = {"verified": "verified", "unverified": "unverified", "failed": "NOT AS ORDERED"}
+_IN_WORDS = {"verified": "verified", "unverified": "unverified", "failed": "FAILED"}
 
 
 def command(
@@ -83,6 +85,14 @@ def _measured(job: "JobFiles", chosen: "Options", encoding: str) -> "Verificatio
         return Verification(tuple(EyeFindings(eye, other_faults=[str(error)]) for eye in eyes))
 
 
+def _conflicts(job: "JobFiles") -> list[str]:
+    from fbc.oma.exchange.conflicts import conflicts
+
+    with contextlib.suppress(InputError):  # Measuring names a value that cannot be read.
+        return [f"{each.side}: {each.text}" for each in conflicts(job.order, job.answer)]
+    return []
+
+
 def _as_json(job: "JobFiles", found: "Verification") -> dict[str, Any]:
     eyes = [
         {
@@ -104,7 +114,14 @@ def _as_json(job: "JobFiles", found: "Verification") -> dict[str, Any]:
         for eye in found.eyes
     ]
     files = [str(path) for path in job.paths]
-    return {"job": job.number, "files": files, "result": found.state, "hint": found.hint, "eyes": eyes}
+    return {
+        "job": job.number,
+        "files": files,
+        "result": found.state,
+        "hint": found.hint,
+        "warnings": _conflicts(job),
+        "eyes": eyes,
+    }
 
 
 def _print(job: "JobFiles", found: "Verification") -> None:
@@ -133,5 +150,7 @@ def _print(job: "JobFiles", found: "Verification") -> None:
             remarks.setdefault(text, []).append(eye.eye)
     for text, eyes in remarks.items():
         print(printable(f"{', '.join(eyes)}: {text}", 1000))
+    for text in _conflicts(job):
+        print(printable(text, 1000))
     if found.hint:
         print(f"{found.hint}.")

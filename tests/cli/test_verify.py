@@ -49,7 +49,7 @@ def test_several_jobs_are_told_apart(files):
 def test_a_wrong_lens_is_shown_with_both_values(files):
     done = fbc("verify", files / "2.SDF")
     assert done.returncode == 1
-    assert "Job 2: NOT AS ORDERED" in done.stdout
+    assert "Job 2: FAILED" in done.stdout
     assert [line.split()[1:3] + line.split()[-1:] for line in done.stdout.splitlines()][5] == [
         "axis",
         "ordered",
@@ -76,6 +76,15 @@ def test_a_jobs_file_holds_its_own_answer(files, lens):
     (files / "job.fil").write_bytes(lens.request(kind="FIL", **lens.answer, LDPATH=r"\\SERVER\LAB\1.sdf"))
     code, (job,) = verified("job.fil")
     assert (code, job["files"]) == (0, ["job.fil", "1.SDF"])
+
+
+def test_a_file_for_each_eye_is_found_and_conflicts_are_shown(files, lens):
+    for eye in "RL":
+        (files / f"{eye}.sdf").write_bytes(lens.sdf(eyes=eye))
+    (files / "1.LMS").write_bytes(lens.lms(LDPATH="R.SDF;L.SDF", DIA="70;75"))
+    code, (job,) = verified("1.LMS")
+    assert (code, [eye["file"] for eye in job["eyes"]]) == (0, ["R.sdf", "L.sdf"])
+    assert job["warnings"] == ["R: The answer gives DIA as 70, and the order as 75"]
 
 
 def test_a_tolerance_can_be_changed(files, lens):

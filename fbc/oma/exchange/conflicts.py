@@ -9,8 +9,12 @@ from fbc.oma.measuring.job import EyeJob
 from fbc.oma.measuring.power import Power, prism_text, prism_vector
 from fbc.text import printable
 
-_SAME = 0.011
-"""Two roundings of one value, in its own unit."""
+_UNKNOWN_AS_ZERO = {
+    "FRNT": 0.03,
+    **dict.fromkeys(("IPD", "NPD", "OCHT", "SEGHT", "HBOX", "VBOX", "DBL", "DIA"), 0.5),
+}
+_ECHOED = {"ADD": 0.011, "LIND": 0.011, **_UNKNOWN_AS_ZERO}
+"""Records of the order that an answer may repeat, and how far two roundings of one value may differ."""
 _SAME_POWER = 0.06
 """Dioptres: an axis that is rounded to a degree moves a strong cylinder by so much."""
 _TWINS = (("GBASE", "GBASEX", 0.13), ("GCROS", "GCROSX", 0.13), ("CTHICK", "LDCTHK", 0.3))
@@ -34,7 +38,7 @@ def _repeated(answer: Document) -> list[str]:
             continue
         records = answer.all(key)
         if any(_values(record) != _values(records[-1]) for record in records):
-            shown = " and ".join(printable(record.value, 30) for record in records[-3:])
+            shown = " and ".join(printable("/".join(record.fields), 30) for record in records[-3:])
             values = f"as {shown}" if label.type in ("numeric", "integer") else "with different values"
             texts.append(f"The answer gives {key} more than once, {values}: the last was used")
     return texts
@@ -69,9 +73,13 @@ def _other_rx(job: EyeJob) -> list[str]:
             texts.append(
                 f"The answer gives PRVM as {prism_text(given)}, and the order as {prism_text(wanted)}"
             )
-    for label in ("ADD", "LIND"):
+    for label, allowed in _ECHOED.items():
         stated, asked = job.stated(label), job.ordered(label)
-        if stated is not None and asked is not None and abs(stated - asked) > _SAME:
+        if label in _UNKNOWN_AS_ZERO and not (stated and asked):
+            continue
+        if label == "FRNT" and job.ordered("FRNTR"):  # The radius rules, and the answer restates it.
+            continue
+        if stated is not None and asked is not None and abs(stated - asked) > allowed:
             texts.append(f"The answer gives {label} as {stated:g}, and the order as {asked:g}")
     return texts
 

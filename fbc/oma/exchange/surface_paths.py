@@ -49,4 +49,4 @@ def is_encrypted(answer: Document, path: SurfacePath) -> bool:
         linked = record.field_at(1) is not None
         if (record.integer_at(0) if linked else None) == path.link:
             return record.field_at(int(linked)) not in (None, "0")
-    return path.link is not None
+    return False

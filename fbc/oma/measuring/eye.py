@@ -1,13 +1,12 @@
 """Measures one eye's lens."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from fbc.oma.files import RecordError
+from fbc.oma.files.layout import prp_inset, prp_rise
 from fbc.oma.measuring import thickness
 from fbc.oma.measuring.blank import SEGMENTED, has_segment_on_front, read_blank
-from fbc.oma.measuring.findings import EyeFindings
+from fbc.oma.measuring.findings import EyeFindings, Reading
 from fbc.oma.measuring.flaws import worst_flaw
 from fbc.oma.measuring.heights import Heights, inside
 from fbc.oma.measuring.job import EyeJob, Unmeasurable
@@ -23,26 +22,25 @@ _COARSEST = 5.0
 """Millimetres between two points. A coarser matrix does not say what a focimeter would see."""
 _RIM = 0.05
 """Millimetres. A matrix of just the blank's size covers it, though a point on its rim may be unknown."""
+_PLACE, _PLACE_PER_DEGREE = 1.0, 0.1  # Millimetres.
 
 
-def measure_eye(job: EyeJob, files: Sequence[SurfaceFile], options: Options) -> EyeFindings:
-    """`files` are what one machine would get. Raises BadSurface."""
-    for file in files:
-        back, front = file.surface(job.eye, "B"), file.surface(job.eye, "F")
-        if surface := back or front:
-            found = EyeFindings(job.eye, file.name)
-            try:
-                with np.errstate(all="ignore"):
-                    _measure(found, job, Heights.of(surface, options.conventions), bool(front), options)
-            except Unmeasurable as error:
-                found.gaps.append(str(error))
-            except RecordError as error:
-                raise BadSurface(f"the answer cannot be used: {error.message}") from error
-            return found
-    for file in files:
+def measure_eye(job: EyeJob, file: SurfaceFile, options: Options) -> EyeFindings:
+    """Raises BadSurface."""
+    back, front = file.surface(job.eye, "B"), file.surface(job.eye, "F")
+    surface, found = back or front, EyeFindings(job.eye, file.name)
+    try:
         if file.unreadable:
-            return EyeFindings(job.eye, file.name, gaps=[file.unreadable])
-    raise BadSurface(f"{' and '.join(file.name for file in files)} has no surface for eye {job.eye}")
+            raise Unmeasurable(file.unreadable)
+        if surface is None:
+            raise BadSurface(f"{file.name} has no surface for eye {job.eye}")
+        with np.errstate(all="ignore"):
+            _measure(found, job, Heights.of(surface, options.conventions), bool(front), options)
+    except Unmeasurable as error:
+        found.gaps.append(str(error))
+    except RecordError as error:
+        raise BadSurface(f"the answer cannot be used: {error.message}") from error
+    return found
 
 
 def _measure(found: EyeFindings, job: EyeJob, heights: Heights, front_is_cut: bool, options: Options) -> None:
@@ -55,6 +53,7 @@ def _measure(found: EyeFindings, job: EyeJob, heights: Heights, front_is_cut: bo
     if layout.unknown_shape:
         found.gaps.append(f"the shape is not known: {layout.unknown_shape}")
     _look_for_flaws(found, job, heights, layout, options)
+    found.readings += _decentration(job, layout)
     if front_is_cut:
         raise Unmeasurable("the front is not known: it is cut from a matrix too")
     targets = read_targets(job, options.tolerances)
@@ -108,10 +107,27 @@ def _look_for_flaws(
     slab_off = any(Side(job.order, job.eye).is_set(label) for label in ("SLBP", "_SLABOFF"))
     if segment or slab_off or job.codes("LTYPE", "LTYP", "LTYPEB") & {"SO", "LT"}:
         found.gaps.append("spikes and steps cannot be told from the edges of a segment, slab-off or bowl")
-    elif flaw := worst_flaw(heights, layout.shape, layout.cut, options.tolerances.step):
+    elif flaw := worst_flaw(
+        heights, layout.shape, layout.cut, options.tolerances.step, job.ordered("ADD") or 0
+    ):
         across = job.nasal * flaw.x
         place = f"{abs(across):.1f} mm {'in' if across >= 0 else 'out'} and "
         place += f"{abs(flaw.y):.1f} mm {'up' if flaw.y >= 0 else 'down'}"
-        found.other_faults.append(
-            f"a step of {flaw.size:.3f} mm or a spike of {flaw.size / 2:.3f} mm, {place} from the centre"
-        )
+        found.other_faults.append(f"a step or spike of {flaw.height:.3f} mm, {place} from the centre")
+
+
+def _decentration(job: EyeJob, layout: Layout) -> list[Reading]:
+    """The blocker goes by the answer's layout, so it must be the order's. A wrapped lens moves a little."""
+    if layout.uncut or layout.unknown_shape:
+        return []
+    width, height = np.ptp(layout.shape, axis=1).tolist()
+    # Labs give a progressive's fitting height as OCHT too, so only FCOCUP is sure to be the prism point's.
+    has_height = job.ordered("FCOCUP") is not None or (job.ordered("OCHT") and not job.ordered("ADD"))
+    allowed = _PLACE + _PLACE_PER_DEGREE * abs(job.ordered("ZTILT") or 0)
+    readings = []
+    if (stated := job.stated("FCOCIN")) is not None and (inset := prp_inset(job.ordered, width)) is not None:
+        readings.append(Reading("FCOCIN", inset, stated, allowed, abs(stated - inset)))
+    stated = job.stated("FCOCUP")
+    if stated is not None and has_height and (rise := prp_rise(job.ordered, height)) is not None:
+        readings.append(Reading("FCOCUP", rise, stated, _PLACE, abs(stated - rise)))
+    return readings

@@ -1,7 +1,8 @@
 """Finds spikes and steps in a surface.
 
-The sixth difference of seven heights in a line is next to nothing on a smooth surface. A step makes it 10
-times the step's height, and a spike 20 times the spike's.
+Along a line of the matrix, the second differences of a smooth surface change slowly. A step or a spike throws
+one of them up and the next one down, each by at least its height. A design may change its curvature or even
+its slope at once, but that moves them one way only.
 """
 
 from dataclasses import dataclass
@@ -11,63 +12,64 @@ import numpy as np
 from fbc.oma.files.radial import Floats
 from fbc.oma.measuring.heights import Heights, inside
 
-_PER_STEP_HEIGHT = 10
-_BEND_JUMP = 0.03
-"""In 1/mm. A design may change its curvature at once, and that leaves this much times the step squared."""
+_SWING = 0.003
+"""In 1/mm: how far a smooth design's curvature may swing both ways between two points, about 1.5 D."""
 _BEYOND_THE_SHAPE = 10
 """There, designs run out as they like, and only what could harm the tool counts."""
 _STEEPEST = 1.0
-"""The slope beyond which a smooth surface bends too fast to tell a flaw."""
-_SHARPNESS = 2
-"""A flaw's sixth difference is over three times its fourth. A smooth surface's is smaller than its fourth."""
+"""The slope beyond which a surface is taken to be running out."""
+_NEIGHBOURS = 3
+"""The second differences on each side that say what is usual there."""
 
 
 @dataclass(frozen=True, slots=True)
 class Flaw:
     x: float
     y: float
-    size: float
-    """The height of a step that would look so, in millimetres. A spike is half as high."""
+    height: float
 
 
-def worst_flaw(heights: Heights, shape: Floats, cut: Floats, allowed: float) -> Flaw | None:
-    """The largest within `cut`, the outline of all that the generator cuts, which holds `shape`."""
+def worst_flaw(heights: Heights, shape: Floats, cut: Floats, allowed: float, addition: float) -> Flaw | None:
+    """The highest within `shape`, or within `cut`, the outline of all that the generator cuts."""
     flaws = []
     for along_x in (True, False):
-        rows, columns, sizes, step = _suspects(heights, along_x, allowed)
+        step = heights.steps[0 if along_x else 1]
+        # Beside a corridor the curvature swings fast, and a coarse matrix catches more of that.
+        least = allowed + _SWING * step**2 * (1 + abs(addition) * step**2 / 2)
+        points, sizes = _jumps(heights, along_x, least)
         if not len(sizes):
             continue
-        points = heights.positions(rows, columns)
-        reach = np.array([[3 * step], [0]] if along_x else [[0], [3 * step]])
-        in_shape = inside(shape, points - reach) & inside(shape, points + reach)
-        large = sizes > _BEYOND_THE_SHAPE * _least(allowed, step)
-        counted = np.flatnonzero(in_shape | (large & (inside(cut, points) | inside(shape, points))))
+        large = sizes > _BEYOND_THE_SHAPE * least
+        counted = np.flatnonzero(inside(shape, points) | (large & inside(cut, points)))
         if len(counted):
             worst = counted[sizes[counted].argmax()]
             flaws.append(Flaw(float(points[0, worst]), float(points[1, worst]), float(sizes[worst])))
-    return max(flaws, key=lambda flaw: flaw.size, default=None)
+    return max(flaws, key=lambda flaw: flaw.height, default=None)
 
 
-def _least(allowed: float, step: float) -> float:
-    return allowed + _BEND_JUMP * step**2 / _PER_STEP_HEIGHT
-
-
-def _suspects(
-    heights: Heights, along_x: bool, allowed: float
-) -> tuple[np.ndarray, np.ndarray, Floats, float]:
-    """The rows and columns where a line of the matrix is not smooth, the sizes there, and the line's step."""
+def _jumps(heights: Heights, along_x: bool, least: float) -> tuple[Floats, Floats]:
+    """Where the rows, or else the columns, jump by more than `least`: the points and the heights."""
     lines = heights.values.T if along_x else heights.values
-    step, spacing = heights.steps if along_x else heights.steps[::-1]
-    fourth = np.diff(lines, 4, axis=0)
-    sixth = np.abs(np.diff(fourth, 2, axis=0))
-    start, line = np.nonzero(sixth > _PER_STEP_HEIGHT * _least(allowed, step))
-    if not len(start):
-        return start, line, np.empty(0), step
-    found = sixth[start, line]
-    sharp = found > _SHARPNESS * np.abs([fourth[start + shift, line] for shift in range(3)]).max(axis=0)
-    # Of the seven slopes, the flaw itself makes up to three steep.
-    slopes = np.hypot(*np.gradient(lines, step, spacing))
-    around = np.sort([slopes[start + shift, line] for shift in range(7)], axis=0)
-    kept = sharp & (around[3] < _STEEPEST)
-    middle, line, sizes = start[kept] + 3, line[kept], found[kept] / _PER_STEP_HEIGHT
-    return (line, middle, sizes, step) if along_x else (middle, line, sizes, step)
+    bends = np.diff(lines, 2, axis=0)
+    at, line = np.nonzero(np.abs(np.diff(bends, axis=0)) > 2 * least)
+    if not len(at):
+        return np.empty((2, 0)), np.empty(0)
+
+    def near(values: Floats, shifts: range) -> Floats:
+        return np.array([values[np.clip(at + shift, 0, len(values) - 1), line] for shift in shifts])
+
+    pair = near(bends, range(2))
+    usual = [_middle(near(bends, range(-_NEIGHBOURS, 0))), _middle(near(bends, range(2, 2 + _NEIGHBOURS)))]
+    sizes = np.minimum(pair.max(axis=0) - np.fmax(*usual), np.fmin(*usual) - pair.min(axis=0))
+    # The flaw itself makes up to three of these seven slopes steep.
+    slopes = np.hypot(*np.gradient(lines, *(heights.steps if along_x else heights.steps[::-1])))
+    kept = (sizes > least) & ~(_middle(near(slopes, range(-2, 5))) > _STEEPEST)
+    # A second difference belongs to the middle of its three points. A spike has the larger of the pair.
+    places = (at + 1 + np.abs(pair - usual[0]).argmax(axis=0))[kept]
+    rows, columns = (line[kept], places) if along_x else (places, line[kept])
+    return heights.positions(rows, columns), sizes[kept]
+
+
+def _middle(values: Floats) -> Floats:
+    """The median of each column. NaN counts as high."""
+    return np.asarray(np.sort(values, axis=0)[len(values) // 2])

@@ -61,9 +61,9 @@ def _panels(job: EyeJob, surface: Surface, options: Options) -> Iterator[Panel]:
 
 
 def _limits(values: Floats, name: str) -> tuple[float, float]:
-    """What the shape holds. The surface beyond it is cut away, and may be far steeper."""
+    """What most of the shape holds. Its rim, and what is cut away, may be far steeper."""
     known = values[np.isfinite(values)]
-    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
+    low, high = np.percentile(known, (5, 95)).tolist() if len(known) else (0.0, 0.0)
     margin = max(_LEAST_SPAN - (high - low), 0) / 2
     floor = 0.0 if name == "cylinder" else -math.inf
     return max(low - margin, floor), high + margin

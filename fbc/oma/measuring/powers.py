@@ -1,16 +1,19 @@
 """Reads a lens's powers and prism at its reference points, and sets them beside their targets."""
 
+import contextlib
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fbc.oma.files.radial import Floats
 from fbc.oma.measuring.blank import has_segment_on_front
+from fbc.oma.measuring.evenness import unevenness
 from fbc.oma.measuring.findings import EyeFindings, Reading
 from fbc.oma.measuring.job import EyeJob
 from fbc.oma.measuring.layout import Layout
-from fbc.oma.measuring.lens import Lens, Readings
+from fbc.oma.measuring.lens import Lens, Support
 from fbc.oma.measuring.options import Options
 from fbc.oma.measuring.power import LEAST_CYLINDER, Power, prism_text
 from fbc.oma.measuring.targets import Targets
@@ -23,13 +26,19 @@ _NEAR_DEPTHS, _NEAR_INSET = range(8, 22), 2.5
 _NEAR_SLACK = 2
 """The tolerances are meant for the distance point. At the near point, those of the addition come on top."""
 _CLEARLY_BETTER = 0.6
-_ABOVE_AND_BELOW = 13.0
-_HIDDEN_ADDITION = 0.4
-"""Dioptres, with a tenth of the power and of the prism: tilt and prism make any design a little lopsided."""
 
 
 class NoReading(Exception):
     """A ray does not get through the lens at a reference point."""
+
+
+class _Read(NamedTuple):
+    """With one side of the lens on the focimeter."""
+
+    found: EyeFindings
+    far: list[Floats]
+    near: list[Floats]
+    centre: float
 
 
 def read_powers(
@@ -39,39 +48,49 @@ def read_powers(
     progressive = bool(targets.ordered_addition) and not has_segment_on_front(job)
     far_points, near_points = _points(job, layout, targets, progressive)
     x, y = np.array([layout.prp, *far_points, *near_points]).T
-    read = lens.read(x, y, options.focimeter or "front")
-    if options.focimeter is None and progressive and layout.distance and layout.near and targets.at_near:
-        read = _as_the_vendor_reads(
-            read, lens.read(x, y, "back"), targets.at_distance or targets.ordered, targets.at_near
-        )
-    at_prp, *others = read.powers
-    far, near = _finite(others[: len(far_points)]), _finite(others[len(far_points) :])
-    if not _finite([at_prp]) or (far_points and not far) or (near_points and not near):
-        raise NoReading
-    found, tolerances = EyeFindings(job.eye), options.tolerances
-    if progressive:
-        _compare_progressive(found, layout, targets, tolerances, far, near)
-    else:
-        _compare_single_vision(found, targets, tolerances, at_prp, far)
-        found.readings += _hidden_addition(lens, layout, targets)
+
+    def on(support: Support) -> _Read:
+        read = lens.read(x, y, support)
+        at_prp, *others = read.powers
+        far, near = _finite(others[: len(far_points)]), _finite(others[len(far_points) :])
+        if not _finite([at_prp]) or (far_points and not far) or (near_points and not near):
+            raise NoReading
+        found = EyeFindings(job.eye)
+        if progressive:
+            _compare_progressive(found, layout, targets, options.tolerances, far, near)
+        else:
+            _compare_single_vision(found, targets, options.tolerances, at_prp, far)
+        found.readings.append(_prism(read.prisms[0], at_prp, targets, options.tolerances))
+        return _Read(found, far, near, float(read.paths[0]))
+
+    read = on(options.focimeter or "front")
+    if options.focimeter is None and progressive and layout.distance and layout.near:
+        with contextlib.suppress(NoReading):
+            read = _as_the_vendor_reads(read, on("back"), targets)
+    if not progressive:
+        read.found.readings += unevenness(lens, layout, targets)
         if targets.ordered_addition:
-            found.gaps.append("the addition is on the blank's front")
-    found.readings.append(_prism(read.prisms[0], at_prp, targets, tolerances))
-    return found, float(read.paths[0])
+            read.found.gaps.append("the addition is on the blank's front")
+    return read.found, read.centre
 
 
-def _as_the_vendor_reads(on_front: Readings, on_back: Readings, far: Power, near: Power) -> Readings:
-    """Vendors state a progressive's values for either side on the focimeter, and do not say which.
+def _as_the_vendor_reads(on_front: _Read, on_back: _Read, targets: Targets) -> _Read:
+    """Vendors design a progressive for either side on the focimeter, and do not say which.
 
     At the near point of a strong lens, the two differ by more than the tolerance. Each leaves its own mark
     on the cylinder, so the cylinders choose, and a wrong sphere or addition cannot hide behind the choice.
     """
+    far = targets.at_distance or targets.ordered
 
-    def cylinder_miss(read: Readings) -> float:
-        errors = read.powers[1] - far.matrix, read.powers[2] - near.matrix
+    def cylinder_miss(read: _Read) -> float:
+        errors = read.far[0] - far.matrix, read.near[0] - (targets.at_near or far).matrix
         return sum(abs(Power.of_matrix(error).cylinder) for error in errors)
 
-    return on_back if cylinder_miss(on_back) < _CLEARLY_BETTER * cylinder_miss(on_front) else on_front
+    if targets.at_near:
+        return on_back if cylinder_miss(on_back) < _CLEARLY_BETTER * cylinder_miss(on_front) else on_front
+    # The near cylinder is only a guess, so the back must also match twice as well as it has to.
+    close = all(each.miss <= each.tolerance / 2 for each in on_back.found.readings)
+    return on_back if close and cylinder_miss(on_back) < cylinder_miss(on_front) else on_front
 
 
 def _points(
@@ -123,16 +142,17 @@ def _compare_progressive(
         found.gaps.append("the distance power was read at a guessed point, since ERDRUP is not given")
 
     additions = [Power.of_matrix(each).mean - Power.of_matrix(matrix).mean for each in near]
-    addition, allowed = max(additions), tolerances.for_addition(targets.ordered_addition)
+    # Without its near point, only a lens that has the addition nowhere in the corridor is surely wrong.
+    addition = min(max(targets.addition, min(additions)), max(additions))
+    allowed = tolerances.for_addition(targets.ordered_addition)
     source = "ordered" if targets.addition == targets.ordered_addition else "designed"
     reading = Reading(
         "addition", targets.addition, addition, allowed, abs(addition - targets.addition), source
     )
     if layout.near is None:
         found.gaps.append("the addition cannot be read, since ERNRUP is not given")
-        # Only a lens that reaches it nowhere is surely wrong.
-        if addition < targets.addition - _NEAR_SLACK * allowed:
-            found.readings.append(replace(reading, name="highest addition"))
+        if reading.miss > _NEAR_SLACK * allowed:
+            found.readings.append(replace(reading, name="addition in the corridor"))
         return
     found.readings.append(reading)
     if targets.at_near:
@@ -163,19 +183,6 @@ def _power(
         allowed, texts = tolerances.for_axis(wanted.cylinder), (f"{wanted.axis:g}", f"{measured.axis:.1f}")
         readings.append(Reading(point + "axis", wanted.axis, measured.axis, allowed, miss, source, texts))
     return readings
-
-
-def _hidden_addition(lens: Lens, layout: Layout, targets: Targets) -> list[Reading]:
-    """A progressive surface may have the right power at the centre of a single vision lens."""
-    x, y = layout.prp
-    (below, above), _ = lens.surface_powers(np.array([x, x]), y + np.array([-1, 1]) * _ABOVE_AND_BELOW)
-    rise, allowed = (
-        float(below - above),
-        _HIDDEN_ADDITION + (targets.ordered.strongest + math.hypot(*targets.prism)) / 10,
-    )
-    if not abs(rise) > allowed:  # Or NaN, on a lens that is too small to tell.
-        return []
-    return [Reading("addition in the surface", 0, rise, allowed, abs(rise))]
 
 
 def _prism(measured: Floats, power: Floats, targets: Targets, tolerances: Tolerances) -> Reading:

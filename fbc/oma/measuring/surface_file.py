@@ -12,6 +12,8 @@ from fbc.oma.files.trust import refuse_if_damaged
 from fbc.text import DEFAULT_ENCODING, printable
 
 _HEAD = 65536
+_LEAST_BYTES = 200  # Fewer hold a head, and no surface in any form.
+_SMALLEST, _LARGEST = 1.0, 1000.0  # A matrix, in millimetres.
 _OF_THE_STANDARD = re.compile(rb"(?im)(?:^|\r)[^A-Za-z0-9_\r\n]{0,8}(REQ|ANS|JOB|SURFMT|ZZ)[ \t]*=")
 _ENCRYPTED = re.compile(rb"(?i)CRYPT[ \t]*=|EDATA[ \t]*=")
 _NOTHING = b"\0 \t\r\n\x1a\xef\xbb\xbf\xff\xfe"  # With the bytes of the byte-order marks.
@@ -68,7 +70,7 @@ def read_surface_file(
     head = data[:_HEAD].replace(b"\0", b"")  # UTF-16 then reads as ASCII.
     found = _OF_THE_STANDARD.search(head)
     if not found or (kind != "SDF" and b"SURFMT" not in head):
-        what = "encrypted, or not in the SDF format" if kind == "SDF" else f"a {printable(kind, 10)} file"
+        what = "encrypted, or not in the SDF format" if kind == "SDF" else f"a {printable(kind, 20)} file"
         return SurfaceFile(name, unreadable=f"{name} is {what}")
     try:
         document = read(data, encoding=encoding, limit=len(data))
@@ -83,6 +85,10 @@ def read_surface_file(
             return SurfaceFile(name, unreadable=f"{name}: {error.message}")
         line = f" at line {error.line}" if error.line else ""
         raise BadSurface(f"the surface {name} is damaged{line}: {error.message}") from error
+    for each in surfaces:
+        if min(each.width, each.height) < _SMALLEST or max(each.width, each.height) > _LARGEST:
+            size = f"{each.width:g} x {each.height:g} mm"
+            raise BadSurface(f"the surface {name} is too small or too large for a lens: it has {size}")
     _refuse_twins(name, surfaces)
     return SurfaceFile(name, surfaces)
 
@@ -91,7 +97,9 @@ def _without_matrix(name: str, document: Document, encrypted: bool) -> SurfaceFi
     """Labels of a vendor's own may hold the surface. The standard's own cannot."""
     if encrypted:
         return SurfaceFile(name, unreadable=f"{name} is encrypted")
-    if any(record.key not in document.labels for record in document.records):
+    if sum(len(each.text) for each in document.entries) > _LEAST_BYTES and any(
+        record.key not in document.labels for record in document.records
+    ):
         return SurfaceFile(name, unreadable=f"{name} has no SURFMT, but records of the vendor's own")
     raise BadSurface(f"the surface {name} has no SURFMT with a matrix: it is empty or cut short")
 

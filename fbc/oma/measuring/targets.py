@@ -21,6 +21,8 @@ from fbc.oma.optics.side import Side
 _USUAL_TILT = 12.0
 """Degrees. A design may assume so much where the order gives less, or none."""
 _USUAL_VERTEX_CHANGE = 2.0
+_THINNING = 1.0
+"""The most thinning prism for a lens with little or no addition, and only if the answer names it so."""
 _NEAR_SHARE = 0.1
 """Of the near power: the eye looks through the near point at a slant, and from a short distance."""
 
@@ -135,7 +137,7 @@ class _Allowance:
         """The vertical prism that the design adds to both lenses alike, to make them thinner."""
         job = self._job
         stated = _stated_prism(job, "LDPTPRV")
-        most = abs(self._addition) if stated is None else max(abs(self._addition), abs(float(stated[1])))
+        most = abs(self._addition) if stated is None else max(abs(self._addition), _THINNING)
         if job.ordered("PTOK") == 0 or not most:
             return 0.0
         added = []

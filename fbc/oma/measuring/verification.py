@@ -8,7 +8,7 @@ from typing import get_args
 from fbc.oma.files import SIDES, Document, Side
 from fbc.oma.measuring.blank import MACHINE_PRISMS
 from fbc.oma.measuring.eye import measure_eye
-from fbc.oma.measuring.findings import Verification
+from fbc.oma.measuring.findings import EyeFindings, Verification
 from fbc.oma.measuring.heights import Convention
 from fbc.oma.measuring.job import EyeJob
 from fbc.oma.measuring.lens import Support
@@ -25,17 +25,22 @@ class _Trial:
     files: Sequence[SurfaceFile]
     options: Options
 
-    def measure(self) -> Verification:
-        jobs = (EyeJob(self.order, self.answer, eye) for eye in self.eyes)
-        return Verification(tuple(measure_eye(job, self.files, self.options) for job in jobs))
+    def measure(self) -> Iterator[EyeFindings]:
+        for eye in self.eyes:
+            holding = [file for file in self.files if any(each.side == eye for each in file.surfaces)]
+            unreadable = [file for file in self.files if file.unreadable]
+            for file in holding or unreadable or self.files:
+                yield measure_eye(EyeJob(self.order, self.answer, eye), file, self.options)
 
     def fits(self) -> bool:
-        jobs = (EyeJob(self.order, self.answer, eye) for eye in self.eyes)
-        found = (measure_eye(job, self.files, self.options) for job in jobs)
         try:
-            return all(eye.readings and not eye.faults for eye in found)
+            return all(_has_power(eye) and not eye.faults for eye in self.measure())
         except BadSurface:
             return False
+
+
+def _has_power(eye: EyeFindings) -> bool:
+    return any(each.name == "sphere" for each in eye.readings)
 
 
 def verify(
@@ -43,8 +48,8 @@ def verify(
 ) -> Verification:
     """`files` are what one machine would get: one file, or one for each eye. Raises BadSurface."""
     trial = _Trial(order, answer, eyes, files, options)
-    found = trial.measure()
-    if found.state != "failed":
+    found = Verification(tuple(trial.measure()))
+    if all(each.ok for eye in found.eyes for each in eye.readings):
         return found
     hints = (hint for other, hint in _other_readings(trial) if other.fits())
     return replace(found, hint=next(hints, ""))

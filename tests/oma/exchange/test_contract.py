@@ -119,6 +119,7 @@ BROKEN = {
     "empty": (lambda lens: b"", "is empty"),
     "never written": (lambda lens: b"\0" * 4096, "is empty"),
     "only a head": (lambda lens: b"REQ=SDF\r\nJOB=1\r\nDO=B\r\n", "cut short"),
+    "a vendor's head": (lambda lens: b"REQ=SDF\r\nJOB=1\r\n_VER=1\r\n", "cut short"),
     "cut in a row": (lambda lens: lens.sdf()[:9000], "damaged"),
     "cut without REQ": (lambda lens: lens.sdf().partition(b"JOB=1\r\n")[2][:9000], "damaged"),
     "another job": (lambda lens: lens.sdf("2"), "is for job 2"),
@@ -201,6 +202,21 @@ def test_an_answer_with_nothing_to_cut_is_stopped(way, lens):
     assert re.match("8;.*neither .* nor GBASE", said)
 
 
+def test_generator_curves_that_miss_the_rx_are_stopped(way, lens):
+    said = way.send(lens, None, "VERIFY=refuse\n", LDPATH=None, GBASE="-9;-9", GCROS="-10;-10")
+    way.assert_stopped(said, "give a power .* off the Rx")
+
+
+def test_a_linked_path_without_encryption_is_measured(way, lens):
+    said = way.send(lens, lens.sdf(change=np.fliplr), "VERIFY=refuse\n", LDPATH="1;FSG;;;;SDF;1.SDF")
+    way.assert_stopped(said, "axis")
+
+
+def test_a_fault_in_measuring_refuses_the_job_and_the_station_goes_on(way, lens, monkeypatch):
+    monkeypatch.setattr("fbc.oma.exchange.delivery.verify", lambda *arguments: 1 / 0)
+    way.assert_stopped(way.send(lens, lens.sdf()), "cannot be measured .ZeroDivisionError")
+
+
 KEYS = r"GEN;;;;;keyR1;keyL1" + "\r\n" + r"LDPATH=ENG;;;;;\\SRV\surf\V1.SDF" + "\r\nLDPATH=keyR1;keyL1"
 
 
@@ -218,9 +234,10 @@ def test_keys_in_ldpath_pass_through_unverified(way, lens):
 @pytest.mark.parametrize(
     ("answer", "warning"),
     [
-        ({"GAX": "10;170\r\nGAX=90;90"}, "gives GAX more than once, as 10,170 and 90,90"),
+        ({"GAX": "10;170\r\nGAX=90;90"}, "gives GAX more than once, as 10/170 and 90/90"),
         ({"SPH": "-3;-3"}, "gives SPH, CYL and AX as -3.00 -1.00 x 30"),
         ({"LIND": "1.5;1.5"}, "gives LIND as 1.5, and the order as 1.6"),
+        ({"FRNT": "6;6"}, "gives FRNT as 6, and the order as 4"),
         ({"LDCTHK": "3;3"}, "but LDCTHK as 3"),
     ],
 )
@@ -250,6 +267,24 @@ def test_each_machines_own_file_must_be_whole(rig, lens):
     drop(rig.folder / "sdf/1-gen.SDF", lens.sdf(eyes="R"))
     said = way.send(lens, lens.sdf(), LDPATH="1.SDF\r\nLDPATH=FSG;ACME;;;SDF;1-gen.SDF")
     way.assert_stopped(said, "1-gen.SDF has no surface for eye L")
+
+
+@pytest.mark.parametrize("paths", ["1.SDF\r\nLDPATH=2.SDF", "1.SDF;2.SDF"])
+def test_every_file_that_an_answer_names_is_measured(rig, lens, paths):
+    way = Way("lms", rig)
+    drop(rig.folder / "sdf/2.SDF", lens.sdf(change=np.fliplr))
+    way.assert_stopped(way.send(lens, lens.sdf(), "VERIFY=refuse\n", LDPATH=paths), "axis")
+
+
+@pytest.mark.parametrize(
+    ("change", "answer", "cause"),
+    [(np.fliplr, {"LDPATH": r"Q:\elsewhere\x.SDF"}, "axis"), (None, {"LDCRYPT": 1}, "is empty")],
+)
+def test_no_file_is_published_unseen(rig, lens, change, answer, cause):
+    way = Way("command", rig)
+    way.assert_stopped(
+        way.send(lens, lens.sdf(change=change) if change else b"", "VERIFY=refuse\n", **answer), cause
+    )
 
 
 def test_a_file_for_each_eye_is_one_surface(rig, lens):

@@ -40,14 +40,15 @@ def stated(lens, point="LD"):
 @pytest.mark.parametrize(
     ("rows", "columns", "height", "fault"),
     [
-        (96, 56, 0.01, "a spike of 0.010 mm, 10.0 mm in and 10.0 mm up"),
+        (96, 56, 0.01, "a step or spike of 0.010 mm, 10.0 mm in and 10.0 mm up"),
         (40, 100, -0.02, None),  # Outside the shape, where it will be cut away.
-        (40, 100, -0.2, "a spike of 0.200 mm, 12.0 mm out and 18.0 mm down"),
+        (40, 100, -0.2, "a step or spike of 0.200 mm, 12.0 mm out and 18.0 mm down"),
         (0, 0, 5, None),  # Outside the blank.
-        (slice(90, None), slice(None), 0.008, "a step of 0.008 mm"),
-        (slice(None), slice(100, None), 0.008, "a step of 0.008 mm"),
+        (slice(90, None), slice(None), 0.008, "a step or spike of 0.008 mm"),
+        (slice(None), slice(100, None), 0.008, "a step or spike of 0.008 mm"),
         (slice(90, None), slice(None), 0.003, None),
-        (110, 76, 30, "a spike of 30.000 mm"),
+        (slice(90, 92), slice(70, 72), 0.02, "a step or spike of 0.020 mm"),
+        (110, 76, 30, "a step or spike of 30.000 mm"),
     ],
 )
 def test_spikes_and_steps(lens, rows, columns, height, fault):
@@ -57,6 +58,36 @@ def test_spikes_and_steps(lens, rows, columns, height, fault):
 
     found = measured(lens, lens.sdf(change=flawed), eyes="R")
     assert fault in faults(found) if fault else found.state == "verified"
+
+
+@pytest.mark.parametrize("step", [0.5, 1, 2])
+def test_a_corridor_that_begins_and_ends_with_a_bend_has_no_step(step):
+    """The plainest progressive: its curvature rises evenly from 4 mm above the centre to 10 mm below."""
+    lens = made(Design(addition=0.01, step=step))
+    x, y = np.meshgrid(*2 * [np.linspace(-38, 38, len(lens.heights["R"]))])
+    way = np.clip(4 - y, 0, 14)
+    beyond = np.maximum(-10 - y, 0)
+    rise = way**3 / 84 + beyond * 7 + beyond**2 / 2 + way / 14 * x**2 / 2
+    found = measured(lens, lens.sdf(change=lambda z: z - 3 / 600 * rise), {"ADD": "3;3"}, LDNRSPH=None)
+    assert found.eyes[0].other_faults == []
+
+
+def test_a_smooth_bump_in_a_single_vision_lens(lens):
+    x, y = np.meshgrid(*2 * [np.linspace(-38, 38, 153)])
+    bump = 0.1 * np.exp(-((x - 9) ** 2 + (y - 7) ** 2) / 12)
+    assert "change of power within 15 mm" in faults(measured(lens, lens.sdf(change=lambda z: z + bump)))
+
+
+@pytest.mark.parametrize("size", ["1e300", "1e-300"])
+def test_a_matrix_of_no_lenss_size_is_refused(lens, size):
+    with pytest.raises(BadSurface, match="too small or too large"):
+        measured(lens, lens.sdf().replace(b";76.0;76.0;", f";{size};{size};".encode()))
+
+
+@pytest.mark.parametrize(("label", "ordered"), [("FCOCIN", 2), ("FCOCUP", 1)])
+def test_the_answers_layout_must_be_the_orders(lens, label, ordered):
+    assert measured(lens, **{label: ordered + 0.5}).state == "verified"
+    assert f"{label}: ordered {ordered}.00, measured 5.00" in faults(measured(lens, **{label: 5}))
 
 
 def test_a_matrix_may_be_unknown_beyond_the_shape_and_need_not_be_square(lens):
@@ -170,7 +201,9 @@ def test_the_values_of_a_real_compensated_progressive_lie_near_its_order(field):
     files = [read_surface_file("1.SDF", made().sdf(), None)]
     for eye in verify(job, job, "RL", files, Options()).eyes:
         assert (eye.other_faults, eye.gaps) == ([], [])
-        assert [each.source for each in eye.readings[:2]] == ["designed", "designed"]
+        readings = {each.name: each for each in eye.readings}
+        assert [readings[name].source for name in ("sphere", "addition")] == ["designed", "designed"]
+        assert readings["FCOCUP"].ok
 
 
 @pytest.mark.parametrize(
@@ -188,6 +221,11 @@ def test_thinning_prism_must_be_stated_allowed_and_alike_in_both_eyes(order, ans
     assert measured(lens, order={"PRVM": None, "PRVA": None} | order, **answer).state == state
 
 
+def test_thinning_is_no_excuse_for_a_single_vision_lenss_prism():
+    lens, thinning = made(Design(prism=3, base=270)), {"LDPTPRVM": "3;3", "LDPTPRVA": "270;270"}
+    assert measured(lens, order={"PRVM": None, "PRVA": None}, **thinning).state == "failed"
+
+
 # Progressives
 
 
@@ -196,7 +234,8 @@ def test_a_progressive_without_its_points_is_unverified_or_plainly_wrong(lens, p
     found = measured(progressive, **unplaced)
     assert found.state == "unverified"
     assert "ERNRUP is not given" in found.eyes[0].gaps[1]
-    assert "highest addition" in faults(measured(progressive, lens.sdf(), **unplaced))
+    for wrong in (lens, made(Design(addition=3.5))):
+        assert "addition in the corridor" in faults(measured(progressive, wrong.sdf(), **unplaced))
 
 
 def test_a_progressive_surface_for_a_single_vision_order(lens, progressive):
@@ -209,10 +248,10 @@ def test_the_points_are_given_from_the_engravings(progressive):
     assert measured(progressive, ERNRUP="-5;-5").state == "failed"
 
 
-def test_a_strong_progressive_measured_on_its_back_is_named():
+def test_a_strong_progressive_that_is_designed_for_its_back_on_the_focimeter():
     lens = made(Design(sphere=6, front=9, addition=2.5, on_back=True))
-    assert "FOCIMETER=back" in measured(lens, LDNRSPH=None).hint
-    assert measured(lens, options=Options(focimeter="back"), LDNRSPH=None).state == "verified"
+    assert measured(lens, LDNRSPH=None).state == "verified"
+    assert "FOCIMETER=back" in measured(lens, options=Options(focimeter="front")).hint
 
 
 def test_a_segment_on_the_blank_leaves_only_the_addition_unverified(lens):

@@ -88,7 +88,9 @@ def test_a_vendors_lens(seed):
 
     def measured(eye, order, answer, options):
         order, answer = ({label: f"{value:.3f}" for label, value in each.items()} for each in (order, answer))
-        return measure_eye(EyeJob(read(lens.request(**order)), read(lens.lms(**answer)), eye), files, options)
+        return measure_eye(
+            EyeJob(read(lens.request(**order)), read(lens.lms(**answer)), eye), files[0], options
+        )
 
     right = verify(read(lens.request()), read(lens.lms()), "RL", files, Options())
     assert right.state == "verified", [(eye.faults, eye.gaps) for eye in right.eyes]
