@@ -23,7 +23,7 @@ def command(
     To an injection moulding machine:
       connect                    does it answer?
       getinfo                    what it is, and which jobs it runs
-      getid                      the tokens that it knows
+      getid [FILE]               the tokens that it knows; FILE saves them for TOKENS
       read TOKEN...              their present values
       set TOKEN=VALUE...         needs WRITABLE=yes
       upload FILE [ARCHIVE]      save its data set here

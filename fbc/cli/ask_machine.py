@@ -18,7 +18,7 @@ from fbc.euromap63.collector.session import NotTaken
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.files.codes import Code
 from fbc.euromap63.files.describe_machine import describe_ids, describe_info, describe_log
-from fbc.euromap63.files.ids import Ids
+from fbc.euromap63.files.ids import Ids, write_ids
 from fbc.euromap63.files.values import Value, is_quoted, is_text_token, read_number, split_fields, unquote
 from fbc.runtime.settings import FolderSettings, StationSettings
 from fbc.service.sections import nearest
@@ -86,10 +86,18 @@ def _connect(client: Client, _: list[str]) -> _Told:
     return _result("connect", f"PROCESSED: the machine is connected.{news}", restarted=restarted)
 
 
-def _getid(client: Client, _: list[str]) -> _Told:
+def _getid(client: Client, arguments: list[str]) -> _Told:
+    """With a file, it saves the list for TOKENS."""
     ids = client.getid()
-    doubt = "the machine did not log the end of GETID in TIMEOUT, so the list may be cut short"
-    return _Told(describe_ids(ids), "" if ids.finished else doubt)
+    if not ids.finished:
+        doubt = "the machine did not log the end of GETID within TIMEOUT, so the list may be cut short"
+        print(f"{doubt}.", file=sys.stderr)
+    for file in arguments:
+        try:
+            Path(file).write_bytes(write_ids(ids.entries).encode("utf-8-sig"))
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", file=file) from None
+    return _Told(describe_ids(ids))
 
 
 def _read(client: Client, arguments: list[str]) -> _Told:
@@ -198,7 +206,7 @@ _MANY = range(1, sys.maxsize)
 _VERBS: dict[str, tuple[Callable[[Client, list[str]], _Told], Sequence[int], str]] = {
     "connect": (_connect, [0], ""),
     "getinfo": (lambda client, _: _Told(describe_info(client.getinfo())), [0], ""),
-    "getid": (_getid, [0], ""),
+    "getid": (_getid, [0, 1], "[FILE]"),
     "read": (_read, _MANY, "TOKEN..."),
     "set": (_set, _MANY, "TOKEN=VALUE..."),
     "upload": (_upload, [1, 2], "FILE [ARCHIVE]"),

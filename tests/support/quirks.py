@@ -10,6 +10,7 @@ class Quirks:
     # How a command fails. `refused`: with an error. `swallowed`: the request is deleted without an answer.
     # `left`: the request stays where it is. `silent`: the session is answered, and the job does nothing.
     connect: str = ""
+    """It may also be `busy`, which is how a machine says that it is away."""
     getinfo: str = ""
     getid: str = ""
     abort: str = ""
@@ -38,6 +39,8 @@ class Quirks:
     cyclic: str = ""
     """`refused`. `ignored`: the report ends after one row. `silent`: it runs and writes nothing."""
     one_row_waits_for_shot: bool = False
+    left_out_token: str = ""
+    """A report takes it, and has no column for it."""
 
     separator: str = ","
     """With any other, numbers have a decimal comma."""
@@ -58,6 +61,7 @@ class Quirks:
 
 SWITCHES = {
     "connect-refused": {"connect": "refused"},
+    "connect-busy": {"connect": "busy"},
     "connect-swallowed": {"connect": "swallowed"},
     "connect-left": {"connect": "left"},
     "getinfo-refused": {"getinfo": "refused"},

@@ -61,6 +61,7 @@ class Job:
     rewrites: bool = False
     once: bool = False
     count: int = 0
+    hung: bool = False
 
 
 class Machine:
@@ -102,7 +103,7 @@ class Machine:
     @contextlib.contextmanager
     def in_thread(self, pace=0.01):
         """Step in real time."""
-        stop, start = threading.Event(), time.monotonic()
+        stop, start = threading.Event(), time.monotonic() - self._now
 
         def run():
             while not stop.wait(pace):
@@ -139,7 +140,7 @@ class Machine:
     def shot(self):
         self.counter += 1
         for job in [job for job in self.running if job.kind == "REPORT"]:
-            if job.once or self.quirks.cyclic != "silent":
+            if job.once or not (job.hung or self.quirks.cyclic == "silent"):
                 self._write_row(job)
             if job.once:
                 self.running.remove(job)
@@ -194,6 +195,8 @@ class Machine:
     def _connect(self):
         if self.quirks.connect == "refused":
             return 'ERROR 05 00000002 "unknown command"'
+        if self.quirks.connect == "busy":
+            return 'ERROR 05 00000005 "busy"'
         started, self._just_started = self._just_started, False
         return 'ERROR 05 00000004 "started"' if started else "PROCESSED"
 
@@ -238,7 +241,8 @@ class Machine:
 
     def _report(self, job, words):
         quirks = self.quirks
-        job.tokens = tuple(word.rstrip(",") for word in words[words.index("PARAMETERS") + 1 :])
+        tokens = (word.rstrip(",") for word in words[words.index("PARAMETERS") + 1 :])
+        job.tokens = tuple(token for token in tokens if token != quirks.left_out_token)
         job.once = "CYCLIC" not in words or quirks.cyclic == "ignored"
         known = {"DATE", "TIME", "COUNT", *self.tokens} - {quirks.unknown_token}
         if "CYCLIC" in words and quirks.cyclic == "refused":

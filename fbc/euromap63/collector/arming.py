@@ -57,7 +57,7 @@ class Arming:
         self._jobs = job_list
         self._health = health
         self._now = clock.monotonic
-        one_shots = OneShots(orders)
+        one_shots = self._one_shots = OneShots(orders)
         self._inquiries = Inquiries(orders)
         self._progress = Progress(orders, one_shots, following, job_list, health, clock)
         self._polling = Polling(orders, one_shots, following, ledger)
@@ -104,7 +104,8 @@ class Arming:
         self._events_in_doubt = self._events_in_doubt and not all(results)
         if self._started and info:
             yield from self._note_listed()
-        if all(results) and (silence or self.poll_interval is None):  # Polling must not wait for it.
+        is_free = silence or self.poll_interval is None  # Polling must not wait for it.
+        if all(results) and is_free and self._inquiries.retry_is_due:
             yield from self._ask_again()
         orders.sweep()
         self._health.heal("machine")
@@ -130,7 +131,7 @@ class Arming:
         self._in_touch = False
         self._events_in_doubt = self._events_in_doubt or was_away
         if settings.send_connect or not settings.send_getinfo or not was_in_touch:
-            yield from self._inquiries.greet()
+            yield from self._inquiries.greeting.run()
             self._health.heal("machine")
         info = yield from self._inquiries.getinfo()
         if orders.restarted:
@@ -153,12 +154,19 @@ class Arming:
                 self._jobs.update(name, listed=True)
 
     def _ask_again(self) -> Steps[None]:
+        """What the machine has once refused, it may accept by now: a question, or a token."""
         regained = yield from self._inquiries.retry()
         name = self._names[REPORT]
         record = self._jobs.get(name)
-        if "GETID" in regained and record:
+        if record is None:
+            return
+        if "GETID" in regained:
             yield from self._look_up_tokens(record, None)
             self._jobs.update(name, types=record.types, text_tokens=record.text_tokens)
+        with contextlib.suppress(Refused):
+            if record.refused and not (yield from self._one_shots.refusal_of(record.refused)):
+                self._health.log.info("the machine now accepts %s", ", ".join(record.refused))
+                self._jobs.update(name, wish="outdated")
 
     def _guarded(self, name: str, steps: Steps[None], what: str = "job") -> Steps[bool]:
         """One job's trouble does not keep the others from running."""
@@ -186,6 +194,8 @@ class Arming:
         elif fault := self._failure(name, record, listed):
             yield from self._after_failure(name, record, fault, listed)
         elif not listed and (not record.accepted or (record.listed and listed is False)):
+            if kind == REPORT and silence and record.accepted and not record.rows:
+                yield from self._progress.has_stalled()
             if listed is None or not record.listed:
                 yield from self._end_if_it_may_run(name)
             yield from self._arm(name, kind, quiet=kind == LIST and record.accepted)
@@ -321,8 +331,9 @@ class Arming:
         tokens = settings.report_tokens
         if earlier:  # In case GETID fails this time.
             record.types, record.text_tokens = earlier.types, earlier.text_tokens
-        if earlier and earlier.wish == record.wish and not settings.send_getid:
-            record.unknown = earlier.unknown
+        if earlier and earlier.wish == record.wish and earlier.rows:
+            record.refused = earlier.refused
+            record.unknown = {token: earlier.unknown[token] for token in earlier.refused}
         if settings.tokens and not jobs.unlisted_tokens(tokens, settings.saved_ids):
             return
         ids = yield from self._inquiries.getid(tokens)
@@ -332,7 +343,7 @@ class Arming:
         record.text_tokens = [token for token, kind in record.types.items() if kind == "A"]
         if ids.is_complete and settings.trust_getid:
             unlisted = jobs.unlisted_tokens(tokens, settings.saved_ids)
-            record.unknown = jobs.unknown_tokens(unlisted, ids)
+            record.unknown |= jobs.unknown_tokens(unlisted, ids)
 
     def _drop(self, name: str) -> Steps[None]:
         """A job that the INI no longer wants. Its files go once all in them is stored."""

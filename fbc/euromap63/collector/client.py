@@ -48,7 +48,7 @@ class Client:
 
     def __init__(self, settings: CollectorSettings, interrupted: threading.Event | None = None) -> None:
         self.settings = settings
-        self._caller = Caller(Dialect(settings, _log.info), own_name(), interrupted, patient=False)
+        self._caller = Caller(Dialect(settings), own_name(), interrupted, patient=False)
         self._orders = self._caller.orders
         self._share = self._orders.share
         self._wait = self._caller.wait

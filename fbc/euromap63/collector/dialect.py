@@ -16,6 +16,8 @@ from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.sinks.store import Store
 
 Duplicates = Literal["unknown", "refused", "taken"]
+_FOUND_BY_WAITING = ("first_session", "send_connect", "send_getinfo", "send_getid")
+"""With too short a TIMEOUT these may be wrong, so they are found anew when it is changed."""
 
 
 @dataclass(slots=True)
@@ -26,6 +28,8 @@ class Findings:
 
     place: str = ""
     """The folder and its spellings. The findings hold only while these stay the same."""
+    timeout: float = 0.0
+    """The INI's TIMEOUT."""
     values: dict[str, bool | int] = field(default_factory=dict)
     """By the name of the setting."""
     proved_form: str | None = None
@@ -44,7 +48,7 @@ class Dialect:
     def __init__(
         self,
         given: CollectorSettings,
-        tell: Callable[[str], None],
+        tell: Callable[[str], None] = _do_nothing,
         findings: Findings | None = None,
         keep: Callable[[Findings], None] = _do_nothing,
     ) -> None:
@@ -54,7 +58,13 @@ class Dialect:
         self._keep = keep
         place = repr((str(given.session_path), [name for name, _ in given.path_map], given.job_quotes))
         self.findings = findings if findings and findings.place == place else Findings(place)
+        if given.timeout != self.findings.timeout:
+            self.findings.timeout = given.timeout
+            for setting in _FOUND_BY_WAITING:
+                self.findings.values.pop(setting, None)
         self.settings = given.model_copy(update=self._found())
+        self.reasons: dict[str, str] = {}
+        """For each INI line that was found since the start, what showed it."""
 
     def is_open(self, setting: str) -> bool:
         """Whether the INI leaves this setting to be found out."""
@@ -68,6 +78,7 @@ class Dialect:
         if value == getattr(self.given, setting):
             del self.findings.values[setting]
         self.settings = self.given.model_copy(update=self._found())
+        self.reasons[_ini_line(setting, value)] = reason
         self._tell(f"{reason}; going on with {_ini_line(setting, value)}")
         self._keep(self.findings)
 
@@ -94,7 +105,7 @@ def remembered_settings(given: CollectorSettings, station: str, state_path: Path
         return given
     with contextlib.closing(store):
         stored = store.positions(station).get(Findings.KEY, {})
-    return Dialect(given, _do_nothing, TypeAdapter(Findings).validate_python(stored)).settings
+    return Dialect(given, findings=TypeAdapter(Findings).validate_python(stored)).settings
 
 
 def _ini_line(setting: str, value: bool | int) -> str:

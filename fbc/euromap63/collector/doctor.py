@@ -38,14 +38,11 @@ def diagnose(
         yield Finding("error", "SESSIONPATH", str(error))
         return
     # It starts from the INI alone, so that its lines hold whatever the service has remembered.
-    reasons: list[str] = []
-    dialect = Dialect(settings, reasons.append)
+    dialect = Dialect(settings)
     with contextlib.closing(Caller(dialect, _name_like(settings), interrupted, patient=True)) as caller:
         yield from _machine(caller)
-    for reason in reasons:
-        yield Finding("warning", "dialect", reason)
     for line in dialect.ini_lines():
-        yield Finding("ok", "INI line that worked", line)
+        yield Finding("warning", "dialect", f"{dialect.reasons[line]}. This INI line worked:", line)
 
 
 def diagnose_stopped(
@@ -113,7 +110,7 @@ def _name_like(settings: CollectorSettings) -> str:
 def _machine(caller: Caller) -> Iterator[Finding]:
     inquiries = Inquiries(caller.orders)
     try:
-        caller.wait(inquiries.greet())
+        caller.wait(inquiries.greeting.run_every_call())
     except FbcError as error:
         yield Finding("error", "CONNECT", str(error))
         return

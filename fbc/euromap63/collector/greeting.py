@@ -47,9 +47,10 @@ class _Waiting:
         except StopIteration:
             self.answered = True
         except Refused as refusal:
+            self.refusal = refusal
             if refusal.is_away:
                 raise
-            self.answered, self.refusal = True, refusal
+            self.answered = True
 
 
 class Greeting:
@@ -75,6 +76,14 @@ class Greeting:
             self._failures += 1
             raise
         self._failures = 0
+
+    def run_every_call(self) -> Steps[None]:
+        """For a single try. If TIMEOUT is too short for a second call, that is made afterwards."""
+        if self._orders.settings.timeout <= 2 * _SECOND_CALL_SECONDS and len(self._calls()) > 1:
+            with contextlib.suppress(NoAnswer):
+                yield from self.run()
+                return
+        yield from self.run()
 
     def _calls(self) -> list[_Call]:
         """The usual call first. Each differs from its neighbours."""
@@ -121,8 +130,11 @@ class Greeting:
         if not self._orders.settings.send_connect:
             return
         if not call.connect:
+            was_executed = heard.refusal is None
             heard = self._place(_Call(True))
             yield from self._wait_at_most([heard], seconds)
+            if heard.refusal and heard.refusal.is_away and not was_executed:
+                raise heard.refusal
         if heard.refusal and not self._dialect.is_open("send_connect"):
             raise PeerError(f"{heard.refusal}. Set SENDCONNECT=no to go on without it.")
         if heard.refusal:
@@ -148,6 +160,7 @@ class Greeting:
 
     def _wait_at_most(self, waiting: Sequence[_Waiting], seconds: float) -> Steps[None]:
         """Like `_wait`, and then withdraws what has no answer."""
-        with contextlib.suppress(NoAnswer):  # TIMEOUT may be shorter than `seconds`.
+        # TIMEOUT may be shorter than `seconds`. And the machine has just answered, so it is not away.
+        with contextlib.suppress(NoAnswer, Refused):
             yield from self._wait(waiting, seconds)
         self._orders.sweep()

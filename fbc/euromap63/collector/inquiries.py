@@ -31,13 +31,9 @@ class Inquiries:
         self._orders = orders
         self._dialect = orders.dialect
         self._now = orders.sessions.now
-        self._greeting = Greeting(orders)
+        self.greeting = Greeting(orders)
         self._answered: set[str] = set()
         self._retry_at = self._now() + _FIRST_RETRY_SECONDS
-
-    def greet(self) -> Steps[None]:
-        """Raises if the machine is away."""
-        yield from self._greeting.run()
 
     def getinfo(self) -> Steps[Info | None]:
         return (yield from self._optional("GETINFO", self._orders.getinfo))
@@ -45,10 +41,12 @@ class Inquiries:
     def getid(self, wanted: Sequence[str]) -> Steps[Ids | None]:
         return (yield from self._optional("GETID", functools.partial(self._orders.getid, wanted)))
 
+    @property
+    def retry_is_due(self) -> bool:
+        return self._now() >= self._retry_at
+
     def retry(self) -> Steps[list[str]]:
-        """When it is due, asks again what the machine was found not to answer. Gives what it now does."""
-        if self._now() < self._retry_at:
-            return []
+        """Asks again what the machine was found not to answer. Gives what it now does."""
         self._retry_at = self._now() + _RETRY_SECONDS
         orders = self._orders
         asks: dict[str, Callable[[], Steps[object]]] = {
@@ -81,7 +79,7 @@ class Inquiries:
                 raise
             if is_away(error):  # Or it is there, and ignores this command.
                 self._orders.sweep()
-                yield from self.greet()
+                yield from self.greeting.run()
             self._go_on_without(verb, error)
             return None
         self._answered.add(verb)

@@ -42,6 +42,8 @@ class Armed:
     """A, N or B for each token that the machine's GETID listed. Older records have only `text_tokens`."""
     unknown: dict[str, str] = field(default_factory=dict)
     """The tokens that the machine does not know, each with the nearest that it does."""
+    refused: list[str] = field(default_factory=list)
+    """Those of them that only trial reports found, which takes time."""
     accepted: bool = False
     listed: bool = False
     """GETINFO has shown it, so this machine's Active lists can be believed."""

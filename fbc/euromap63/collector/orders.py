@@ -12,7 +12,7 @@ from fbc.errors import PeerError
 from fbc.euromap63.collector.compose import Spelling, abort_command, file_of, set_command
 from fbc.euromap63.collector.jobs import unlisted_tokens
 from fbc.euromap63.collector.refusals import is_vague, may_be_running
-from fbc.euromap63.collector.session import Refused, Sessions, Transcript, Unfinished, lenient_text
+from fbc.euromap63.collector.session import NoAnswer, Refused, Sessions, Transcript, Unfinished, lenient_text
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.collector.waiting import Steps, Stillness
 from fbc.euromap63.files.codes import Code
@@ -21,7 +21,7 @@ from fbc.euromap63.files.info import KEYS, Info, read_info
 from fbc.euromap63.files.log import Log, read_log
 from fbc.euromap63.files.values import Value
 from fbc.shares.share import Held, Missing, checked
-from fbc.text import EOL, printable
+from fbc.text import EOL, lines, printable
 
 _T = TypeVar("_T")
 _GLANCE = 0.2
@@ -175,13 +175,18 @@ class Orders:
         """A job that goes on. Its command is acknowledged at once or at its end, so only a fault counts."""
         self._publish(name, job)
         self._latest_job = name
-        yield from self.execute(file_of(name, "job"))
+        try:
+            yield from self.execute(file_of(name, "job"))
+        except NoAnswer:
+            # If it runs all the same, it must not be started again in upper case.
+            self._names_work = self._names_work or self.text(file_of(name, "log")) is not None
+            raise
         self.answered_at = self._now()
         deadline = self.answered_at + self.refusal_seconds
         while True:
             log = yield from self.outcome(file_of(name, "log"), 2, self.settings.settle)
             check(log, f"job {name}")
-            if self._now() >= deadline:
+            if self._now() >= deadline or self._has_row(name):
                 return log
             yield
 
@@ -266,6 +271,10 @@ class Orders:
         understood = error.fault.code in (Code.UNSUPPORTED, Code.UNKNOWN_PARAMETER)
         in_the_way = may_be_running(error.fault) and not is_vague(error.fault)
         return not (error.is_away or understood or in_the_way)
+
+    def _has_row(self, name: str) -> bool:
+        """Whether a job's file has a line beyond a header and a row of units."""
+        return len(lines(self.text(file_of(name, "dat")) or "")) > 2
 
     def _fetch_list(self, verb: str, is_finished: Callable[[Output], bool]) -> Steps[Output]:
         name = self.fresh_name()

@@ -6,7 +6,7 @@ from datetime import date
 
 from fbc.euromap63.collector import jobs
 from fbc.euromap63.collector.following import Following
-from fbc.euromap63.collector.forms import REWRITE, learn_form
+from fbc.euromap63.collector.forms import REWRITE, lasting_form, learn_form
 from fbc.euromap63.collector.job_list import JobList
 from fbc.euromap63.collector.jobs import COUNTER, PROVING_ROWS, REPORT, Armed
 from fbc.euromap63.collector.one_shot import OneShots
@@ -74,6 +74,9 @@ class Progress:
         rows = min(record.rows + total - self._rows, PROVING_ROWS)
         if rows > record.rows:
             self._prove(record, rows)
+        dialect = self._orders.dialect
+        if record.form is None and dialect.findings.proved_form is None:  # An earlier release started it.
+            dialect.learn_proved_form(lasting_form(dialect.given))
         self._jobs.update(self._name, rows=rows, counter=None)
         now = self._clock.monotonic()
         if self._stalled_since is not None and not self.restarts:
@@ -112,6 +115,7 @@ class Progress:
         if self._stalled_since is None:
             self._stalled_since = self._clock.monotonic()
         self._health.fault(_NO_ROWS, self._stall_sentence(record, counter))
+        self._jobs.update(self._name, counter=counter)
         return True
 
     def _prove(self, record: Armed, rows: int) -> None:

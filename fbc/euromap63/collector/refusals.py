@@ -5,8 +5,6 @@ from fbc.euromap63.files.codes import Code, Fault
 
 DUPLICATE = (Code.REPORT_RUNNING, Code.EVENT_RUNNING)
 FULL = (Code.TOO_MANY_JOBS, Code.TOO_MANY_REPORTS, Code.TOO_MANY_EVENTS)
-_LONGEST_8_3_NAME = 6
-"""Two characters are added to JOBNAME."""
 
 
 def is_vague(fault: Fault) -> bool:
@@ -30,9 +28,8 @@ def advice_on(fault: Fault, settings: CollectorSettings, *, is_report: bool) -> 
     if fault.code in (*DUPLICATE, *FULL):
         return "`fbc ask INI STATION getinfo` lists the machine's jobs. Set JOBNAME if another host has ours."
     if fault.code in (Code.JOB_FILES, Code.JOB_SYNTAX, Code.DESTINATION):
-        if len(settings.job_name) > _LONGEST_8_3_NAME:
-            return f"If the machine takes only 8.3 names, shorten JOBNAME to {_LONGEST_8_3_NAME} characters."
-        return "If the machine needs file names in full or without quotes, set PATHMAP or JOBQUOTES=no."
+        advice = "If the machine needs file names in full or without quotes, set PATHMAP or JOBQUOTES=no."
+        return f"{advice} {settings.long_name_advice}".rstrip()
     if not is_report:
         return "Take it out of EVENTS if the machine keeps no such log."
     if fault.code is Code.UNKNOWN_PARAMETER:

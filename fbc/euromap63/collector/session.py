@@ -242,11 +242,12 @@ class Sessions:
 
     def _not_taken(self, claim: _Claim, seconds: float, consequence: str) -> NotTaken:
         where = self.share.where(f"{claim.stem}.REQ")
-        return NotTaken(
+        message = (
             f"the machine did not take {where} in {seconds:g} s, {consequence}. "
             "Check that the machine is on, and that its EUROMAP 63 interface uses this folder. "
             "Raise TIMEOUT if it seldom looks there, and set FIRSTSESSION if it ignores this number."
         )
+        return NotTaken(f"{message} {self.settings.long_name_advice}".rstrip())
 
     def _withdraw(self, claim: _Claim, taken: bool, waited: float, *, garbled: bool) -> NoAnswer:
         """3.7.1: a request that is left would be carried out at some later time."""
@@ -265,6 +266,7 @@ class Sessions:
         }
         others -= {"REQ", self.settings.answer_extension}
         hint = "It may have been carried out. Raise TIMEOUT if the machine needs longer."
+        hint = f"{hint} {self.settings.long_name_advice}".rstrip()
         if others:
             hint = f"Set ANSWEREXTENSION={min(others)}."
         return NoAnswer(f"the machine took {where} and gave no answer in {seconds}. {hint}")

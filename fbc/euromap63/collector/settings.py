@@ -1,11 +1,10 @@
 """The keys of ROLE=collector."""
 
-import functools
 import re
 from collections.abc import Callable, Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from fbc.errors import InputError
 from fbc.euromap63.collector.compose import Spelling, word
@@ -149,6 +148,11 @@ class CollectorSettings(FtpSettings):
         description="The largest file that is read whole: a token list, a log, a data set or an FTP upload.",
     )
 
+    # Settings that differ in these are unequal, so a reload takes up a changed TOKENS file, and a key that
+    # states its default to overrule what fbc has found out.
+    _given: frozenset[str] = PrivateAttr(frozenset())
+    _saved_ids: Ids = PrivateAttr(Ids())
+
     @field_validator("parameters")
     @classmethod
     def _tokens(cls, tokens: tuple[str, ...]) -> tuple[str, ...]:
@@ -221,18 +225,22 @@ class CollectorSettings(FtpSettings):
         return self
 
     @model_validator(mode="after")
-    def _readable_tokens(self) -> Self:
+    def _note_what_is_given(self) -> Self:
+        self._given = frozenset(self.model_fields_set)
         try:
-            entries = self.saved_ids.entries
+            self._saved_ids = self._read_tokens()
         except InputError as error:
             raise ValueError(f"TOKENS: {error}") from None
-        if self.tokens and not entries:
+        if self.tokens and not self._saved_ids.entries:
             raise ValueError(f"TOKENS: {self.tokens} lists no token")
         return self
 
-    @functools.cached_property
+    @property
     def saved_ids(self) -> Ids:
         """What the TOKENS file listed when the INI was read. Empty without TOKENS."""
+        return self._saved_ids
+
+    def _read_tokens(self) -> Ids:
         if self.tokens is None:
             return Ids()
         file = str(self.tokens)
@@ -267,6 +275,13 @@ class CollectorSettings(FtpSettings):
             return 0
         hours, minutes, seconds = map(int, self.cyclic.split()[1].split(":"))
         return 3600 * hours + 60 * minutes + seconds
+
+    @property
+    def long_name_advice(self) -> str:
+        """Empty unless JOBNAME makes file names that are longer than 8.3. Two characters are added to it."""
+        if len(self.job_name) <= 6:
+            return ""
+        return "If the machine takes only 8.3 names, shorten JOBNAME to 6 characters."
 
     def is_given(self, field: str) -> bool:
         """Whether the INI states this key. What it states is never changed by what fbc finds out."""

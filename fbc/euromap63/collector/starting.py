@@ -21,6 +21,7 @@ from fbc.euromap63.files.log import Log, read_log
 from fbc.runtime.health import Health
 
 _SECONDS_BETWEEN_SEARCHES = 120.0
+_LATEST_REFUSAL_SECONDS = 180.0
 _MOST_OF_A_NAME = 5
 
 
@@ -63,7 +64,7 @@ class Starter:
         if record.form is not None:
             all_forms = [record.form, *(form for form in all_forms if form != record.form)]
         forms = all_forms
-        may_search = self._now() >= self._next_search.get(name, self._now())
+        may_search = name not in self._next_search or self._now() >= self._next_search[name]
         faults: list[Fault] = []
         while forms:
             fault = refused or (yield from self._try(name, record, forms[0], first=not faults, quiet=quiet))
@@ -81,6 +82,7 @@ class Starter:
                 if unknown:
                     ids = self._orders.settings.saved_ids
                     record.unknown |= {token: jobs.nearest_other(token, ids) for token in unknown}
+                    record.refused = [*record.refused, *unknown]
                     forms, faults = all_forms, []
                     continue
             faults.append(fault)
@@ -135,7 +137,7 @@ class Starter:
             if self.log(name).fault:
                 orders.refusal_seconds = max(orders.refusal_seconds, 1.5 * seconds + orders.settings.settle)
                 noticed = True
-            elif seconds < 2 * orders.settings.timeout:
+            elif seconds < _LATEST_REFUSAL_SECONDS and not self._jobs.all()[name].rows:
                 continue
             del self._accepted_at[name]
         return noticed
@@ -176,8 +178,12 @@ class Starter:
 
     def _order(self, name: str, record: Armed, *, quiet: bool) -> Steps[None]:
         job = self._orders.spelled(name)
+        self._accepted_at.pop(name, None)
         yield from self._clear_the_way(name, record.kind)
-        self._jobs.put(name, replace(record, job=job, accepted=False, rows=0, counter=None))
+        # A job that is lost as soon as it is started must not hide that the counter moves.
+        earlier = self._jobs.get(name) or Armed()
+        watched = replace(record, counter=earlier.counter, counter_time=earlier.counter_time)
+        self._jobs.put(name, replace(watched, job=job, accepted=False, rows=0))
         if record.polled:
             yield from self._polling.poll(name, replace(record, job=job))
             log = Log()

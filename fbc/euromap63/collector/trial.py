@@ -55,6 +55,9 @@ class Trial:
     def _try_forms(self) -> Steps[None]:
         dialect = self._orders.dialect
         forms = report_forms(dialect)
+        if self._orders.settings.timeout > dialect.given.timeout:
+            self.doubts.append("the machine is slow, so no report that runs on was tried. `fbc run` tries it")
+            return
         if forms != [POLLED] and not (yield from self._can_abort()):
             self.doubts.append("the machine has no ABORT, so no report that runs on was tried")
             return

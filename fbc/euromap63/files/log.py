@@ -94,7 +94,8 @@ def _entry(match: re.Match[str], previous: int) -> LogEntry:
     said = one_line(unquote(match["quoted"] or match["bare"])).rstrip()
     when = read_moment(*match["stamp"].replace(",", " ").split()) if match["stamp"] else None
     command = int(match["command"] or previous + 1)
-    if not match["error"]:
-        return LogEntry(command, when, None, said)
     number = int(match["number"] or Code.UNKNOWN_ERROR.number)
+    says_no_error = not match["command"] and not number
+    if not match["error"] or says_no_error:
+        return LogEntry(command, when, None, said)
     return LogEntry(command, when, Fault(int(match["class"] or 6), number, said))
