@@ -24,6 +24,8 @@ _ZERO_IS_A_CHOICE = ("CRIB", "CRIBRNDOK", "BLKM", "FRNTR", "BACKR")
 _OUR_PREFIX = "_FBC"
 _LONGEST_NAME = 32
 _LEAST_LIKENESS = 0.65
+# A long word shares letters with many labels by chance, as PATIENT does with TINT.
+_LONG_WORD, _LEAST_LIKENESS_IF_LONG = 7, 0.75
 
 
 def says_something(text: str) -> bool:
@@ -88,12 +90,13 @@ def is_unknown(job: Document, label: str) -> bool:
 def nearest_labels(job: Document, unknown: str) -> list[str]:
     """What a mistyped label may stand for: the most alike, or two that are equally so."""
     matcher = difflib.SequenceMatcher(b=unknown[:_LONGEST_NAME])
+    least = _LEAST_LIKENESS_IF_LONG if len(unknown) >= _LONG_WORD else _LEAST_LIKENESS
     scores: dict[str, float] = {}
     for name, label in job.labels.items():
         matcher.set_seq1(name)
-        if label.type == "rows" or matcher.real_quick_ratio() < _LEAST_LIKENESS:
+        if label.type == "rows" or matcher.real_quick_ratio() < least:
             continue
-        if matcher.quick_ratio() < _LEAST_LIKENESS or matcher.ratio() < _LEAST_LIKENESS:
+        if matcher.quick_ratio() < least or matcher.ratio() < least:
             continue
         # quick_ratio ignores the order of letters, and so favours a swap such as SHP for SPH.
         score = matcher.ratio() + matcher.quick_ratio()

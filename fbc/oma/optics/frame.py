@@ -75,6 +75,8 @@ def _state_that_it_is_uncut(side: Side) -> None:
     given = [label for label in _ONLY_FOR_A_SHAPE if side.is_set(label)]
     if any(remark.label == "MINDRL" for remark in side.remarks.all):  # That one speaks of the holes.
         given = [label for label in given if label not in HOLE_LABELS]
+    if set(given) <= {"IPD", "NPD"}:  # They are measured on the wearer, and come with any order.
+        return
     for text in listing("With no trace or box, the lens is made uncut, and these had no effect", given):
         side.remarks.add(Code.NOT_APPLIED, given[0], text)
 

@@ -25,7 +25,7 @@ def place_in_frame(side: Side, outline: Floats) -> Point:
     insets = list(stated_insets(side.number, width))
     if not insets and side.number("IPD"):
         side.lacks("DBL")
-    inset = _chosen(side, "inset in the frame", insets or _by_block(side, "IN"))
+    inset = _chosen(side, "inset in the frame", _without_fillers(insets) or _by_block(side, "IN"))
     if inset is not None:
         side.account_for("NPD")  # A single vision lens has no near point.
     elif not side.number("IPD"):
@@ -35,11 +35,17 @@ def place_in_frame(side: Side, outline: Floats) -> Point:
     if rises[1:] and rises[0].labels[0] in ("FCOCUP", "OCHT") and side.number("SGOCUP") is None:
         # Labs send a fitting height beside the prism point's. Only SGOCUP would tie the two together.
         rises = [each for each in rises if each.labels[0] not in ("SEGHT", "SEGDHT")]
-    rise = _chosen(side, "rise in the frame", rises or _by_block(side, "UP"))
+    rise = _chosen(side, "rise in the frame", _without_fillers(rises) or _by_block(side, "UP"))
     if rise is None:
         text = "Without FCOCUP or a height, the lens is centred on the box's mid line"
         side.remarks.add(Code.ASSUMED, "OCHT", text)
     return side.nasal * (inset or 0.0), rise or 0.0
+
+
+def _without_fillers(routes: list[Stated]) -> list[Stated]:
+    """Programs write an FCSGIN and FCSGUP of 0 for a lens without a segment. They contradict nothing."""
+    fillers = (Stated(("FCSGIN",), 0), Stated(("FCSGUP",), 0))
+    return routes[:1] + [route for route in routes[1:] if route not in fillers]
 
 
 def _by_block(side: Side, way: str) -> list[Stated]:

@@ -68,6 +68,10 @@ _TYPES = {
 _SINGLE_VISION = re.compile(r"(?<![A-Z])(?:S?F?SV|SINGLE[ _-]?VISION|MONOFOCAL|UNIFOCAL)(?![A-Z])")
 _PLAIN_WORDS = {"SPHERO", "TORIC", "SPHERE", "SPHERICAL", "SPHERIC", "STANDARD", "STD", "PLAIN", "LENS"}
 _OTHER_NAMES = re.compile("progressive|bifocal|trifocal|multifocal|varifocal|lenticular", re.IGNORECASE)
+_HINTS_AT_A_DESIGN = re.compile(
+    "PROG|VARILUX|GLEITSICHT|BIFO|OFFICE|OCCUPATIONAL|DEGRESS|FATIGUE|RELAX|BOOST|MYOPIA|ASPH|ATORIC"
+    r"|(?<![A-Z])(?:PAL|PPL|PR|BF|AS|(?:FT|CT|RD|ST|D)[ _-]?(?:25|28|35))(?![A-Z])"
+)
 _NOTICEABLE = 0.12  # Dioptres.
 
 # A request cannot be asked to bring these: an absent one has no form such as `?`.
@@ -211,13 +215,15 @@ def _unread(side: Side) -> list[str]:
 
 
 def _state_other_names(side: Side) -> None:
-    """A product's name may stand for any design. LNAM is believed harmless where LTYPE gives the design."""
-    typed = any("SV" in _type_codes(side, label) for label in ("LTYPE", "LTYP"))
-    for label in ("LDNAM",) if typed else ("LDNAM", "LNAM"):
-        if _is_named(side, label) and not _names_a_plain_lens(side.text(label)):
-            text = f"{label} {side.quote(label)} is no design known here: a plain single vision lens was made"
-            mend = ". Send LTYPE=SV if that is right" if label == "LNAM" else ""
-            side.remarks.add(Code.NOT_APPLIED, label, text + mend)
+    """LDNAM names a design. LNAM names a product, in nearly every job, and mostly by a lab's own code."""
+    made = "a plain single vision lens was made"
+    if _is_named(side, "LDNAM") and not _names_a_plain_lens(side.text("LDNAM")):
+        text = f"LDNAM {side.quote('LDNAM')} is no design known here: {made}"
+        side.remarks.add(Code.NOT_APPLIED, "LDNAM", text)
+    is_typed = any("SV" in _type_codes(side, label) for label in ("LTYPE", "LTYP"))
+    if not is_typed and _is_named(side, "LNAM") and _HINTS_AT_A_DESIGN.search(side.text("LNAM").upper()):
+        text = f"LNAM {side.quote('LNAM')} may name another design: {made}. Send LTYPE=SV if that is right"
+        side.remarks.add(Code.NOT_APPLIED, "LNAM", text)
     if side.text("LDVEN") == OUR_NAME:
         side.account_for("LDVEN")
 

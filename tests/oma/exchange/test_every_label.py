@@ -26,7 +26,7 @@ VALUES |= {"CRIB": 62, "CRIBRNDOK": 0, "BLKM": 2, "CTHICK": 8, "MINCTR": 8, "MIN
 VALUES |= {"MINFRT": 9, "MINDIA": 80, "MINBCTHK": 14, "MPD": 72, "IPD": 29, "NPD": 29, "BVD": 12, "RVD": 13}
 VALUES |= {"CIRC": 170, "CIRC3D": "150;160", "SMDMAX": "1;1;1;1", "DRILL": "B;20;5;1.4", "DRILLE": HOLE}
 VALUES |= {"DRILLS": "B;1;180;;;;1;4", "LTYP": "PR", "OCHT": 20, "SEGHT": 20, "SEGDHT": 20}
-VALUES |= {"FCSGIN": 4, "PIND": 1.6, "ZFMT": 0}
+VALUES |= {"FCSGIN": 4, "PIND": 1.6, "ZFMT": 0, "LNAM": "Office"}
 VALUES |= dict.fromkeys(("ELLH", "FLATA", "FLATB", "HBOX", "VBOX", "FED"), 60)
 VALUES |= dict.fromkeys(("BLKD", "BLKMIN", "RNGD", "MINBLOCK"), 64)
 

@@ -168,15 +168,17 @@ def test_a_record_that_points_to_another_design_is_refused(label, value):
     [
         ({"LNAM": "SV 1.6", "LDNAM": "Single vision sphero-toric", "LDVEN": "fbc"}, []),
         ({"LNAM": "2950", "LTYPE": "SV"}, []),
-        ({"LNAM": "OFFICE_2"}, [(1101, "LNAM")]),
+        *(({"LNAM": name}, []) for name in ("2950", "LED", "SV 1.50 HMC", "OPAL CR39 Multicoat")),
+        *(({"LNAM": name}, [(1101, "LNAM")]) for name in ("OFFICE_2", "pal 1.6", "FT28", "Asph 1.67")),
         ({"LDNAM": "Digital SV"}, [(1101, "LDNAM")]),
         ({"LDVEN": "Another"}, [(1101, "LDVEN")]),
         ({"PTPRVM": 0, "PTPRVA": 270}, []),
         ({"PTPRVM": 1, "PTPRVA": 270}, [(1101, "PTPRVM")]),
         ({"RVD": 14}, [(1101, "RVD")]),
         ({"CRIB": 0, "ELLH": 50}, [(1101, "ELLH")]),
-        ({"IPD": 30}, [(1101, "IPD")]),
-        ({"IPD": 30, "ETYP": "-1"}, []),
+        ({"IPD": 30, "NPD": 28}, []),
+        ({"IPD": 30, "OCHT": 20}, [(1101, "IPD")]),
+        ({"IPD": 30, "OCHT": 20, "ETYP": "-1"}, []),
         ({"_WRAP": 12}, [(1101, "_WRAP")]),
         ({"_WRAP": 0, "_FBCNOTIFIED": "107", "CLIENT": "A", "FRAM": "B", "FTYP": "1", "PTOK": "0"}, []),
         ({"PROC": "SPH;LDS;;;1;1"}, [(1101, "PROC")]),
@@ -185,6 +187,11 @@ def test_a_record_that_points_to_another_design_is_refused(label, value):
 def test_what_had_no_effect_is_named(values, remarks):
     made = answer(request(**values))
     assert (made.status, said(made)) == (0, remarks)
+
+
+@pytest.mark.parametrize(("inset", "remarks"), [(0, []), (1, [(1102, "FCSGIN")])])
+def test_a_layout_point_of_zero_is_a_filler(inset, remarks):
+    assert said(answer(request(*ROUND, **FITTED, FCSGIN=inset, FCSGUP=0))) == remarks
 
 
 def test_radii_without_their_header_are_reported():
@@ -200,6 +207,11 @@ def test_a_mistyped_label_is_given_its_nearest(typed, meant):
     assert f"{typed} (is {meant} meant?)" in texts(answer(data))
     assert (typed in texts(select_blank(read(data)))) == (meant in ("PRVM", "CYL", "AX"))
     assert [problem.mend for problem in check(read(data))] == [f"Is {meant} meant?"]
+
+
+@pytest.mark.parametrize("label", ["PATIENT", "CUSTOMER", "TRAY"])
+def test_a_label_that_is_no_slip_is_named_alone(label):
+    assert texts(answer(request(**{label: 2}))).endswith(f"had no effect: {label}")
 
 
 def test_a_long_list_names_every_label():
