@@ -7,6 +7,7 @@ Records of our own keep this in the file itself:
     _FBCRESULTS=label|digest;...            the records that it brought; without a digest, those it withdrew
     _FBCWAS=label;value                     a line of the lab's own that was replaced or withdrawn
     _FBCPRISM=1                             the lab generates prism by GPRVM, so the job must state it
+    _FBCUNITS=lind                          the curve units that the lab's own GBASE and GCROS showed
     _FBCNOTIFIED=code;code...               the notices that were sent
 
 A result such as CRIB is an input too. It must not pass for the lab's wish in the next request.
@@ -21,16 +22,27 @@ from fbc.oma.exchange.initialization import CONTROL
 from fbc.oma.exchange.status import Verdict, remarks
 from fbc.oma.files import Document, Record, RecordError, Status, compose, read, write
 from fbc.oma.files.datasets import flattened, key_of
-from fbc.oma.files.design_records import FIGURES, SURFACE, is_built_in, ready_for_design, without_figures
+from fbc.oma.files.design_records import (
+    FIGURES,
+    SURFACE,
+    is_built_in,
+    is_figure,
+    ready_for_design,
+    without_figures,
+    without_followers,
+)
 from fbc.oma.files.left_only import for_left_lens
 from fbc.oma.files.records import Line, as_field, to_number
 from fbc.oma.files.trust import open_blocks
 from fbc.oma.optics import conventional
+from fbc.oma.optics.curves import with_units_noted
 from fbc.text import lines
 
 _OURS = ("_FBCSTATUS", "_FBCINPUTS", "_FBCRESULTS", "_FBCWAS")
 _NO_INPUT = ("REQ", "JOB", "TXTENC", "TOKEN", "XSTATUS", "PRI", "BILLOK")
 _GENERATES_PRISM = "_FBCPRISM"
+_NEVER_RESTATED = ("SVAL", "AVAL", "LVAL", "FTTHK", "EECMP", "LAPBIN")
+"""Results that a design does not give again unchanged, once the value that they follow from has changed."""
 _WITHDRAWN = ""
 """The digest of a label that has no value."""
 _MOST_WARNINGS = 32
@@ -86,7 +98,24 @@ def inputs(job: Document) -> Document:
     if not _has_been_sent(job):
         return job
     rest, replaced = _taken_back(job)
-    return rest.add(*without_figures(replaced).items)
+    if _generates_prism(replaced):
+        rest = rest.set(_GENERATES_PRISM, 1)
+    return rest.without(*_unlisted_figures(job)).add(*without_figures(replaced).items)
+
+
+def _unlisted_figures(job: Document) -> list[str]:
+    """The results that were in the job when it got its design, and that `_FBCRESULTS` does not name.
+
+    The first release withdrew none, and listed none that came out as before. What stands after the notes
+    was added later, and is the lab's.
+    """
+    results = job.get("_FBCRESULTS")
+    if results is None:
+        return []
+    listed = {text.partition("|")[0] for text in results.fields}
+    earlier = job.records[: job.records.index(results)]
+    unlisted = [record for record in earlier if record.key in FIGURES and record.key not in listed]
+    return [record.key for record in unlisted if not record.block and is_figure(record)]
 
 
 def without_surface(job: Document) -> Document:
@@ -112,6 +141,18 @@ def is_current(job: Document) -> bool:
         return False
     rest, replaced = _taken_back(job)
     return stamp.fields[0] == _digest_of(rest.add(*replaced.items), stamp.fields[1:])
+
+
+def left_over(job: Document) -> list[str]:
+    """The labels that follow from a value which the design has replaced, as an SVAL beside another GTHK."""
+    if "_FBCWAS" not in job:
+        return []
+    suspects = [label for label in _unlisted_figures(job) if label in _NEVER_RESTATED]
+    if not suspects:
+        return []
+    rest, replaced = _taken_back(job)
+    still_true = without_followers(rest.add(*replaced.items), job.without(*suspects))
+    return [label for label in suspects if still_true.get(label) != job.get(label)]
 
 
 def is_foreign(job: Document) -> bool:
@@ -147,6 +188,7 @@ def with_outcome(job: Document, answer: Document, verdict: Verdict, labels: list
     """`job` holds inputs only. Without `labels` it is not marked as current, and so will be sent again."""
     if verdict.status == Status.OK:
         job = for_left_lens(job)  # Beside the results, `X=value;` would read as the right lens's.
+        job = with_units_noted(job)
     stamp = []
     if labels is not None:
         stamp.append(Record("_FBCINPUTS", ";".join((_digest_of(job, labels), *labels))))

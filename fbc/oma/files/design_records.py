@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from fbc.oma.files.devices import Process
 from fbc.oma.files.document import Document
 from fbc.oma.files.encrypted import BLOCK
+from fbc.oma.files.prescription import orders_another_lens
 from fbc.oma.files.records import SIDES, Dataset, Gap, Item, Record, RecordError, Side, to_number
 
 OUR_NAME = "fbc"
@@ -54,7 +55,7 @@ _FOLLOW_IN_A_DESIGN = {
     "SBOCIN SBOCUP SBBCIN SBBCUP": "SBOCIN SBOCUP SBBCIN SBBCUP SBFCIN SBFCUP SBSGIN SBSGUP SBCCIN SBCCUP",
     "LDNAM": "ERDRIN ERDRUP ERNRIN ERNRUP ERSGIN ERSGUP EROCIN EROCUP BCERIN BCERUP",
 }
-_RX = "SPH CYL AX ADD ADD2 PRVM PRVA LIND"
+_WITHDRAWABLE = {*FIGURES, *SURFACE, *" ".join((*_FOLLOW.values(), *_FOLLOW_IN_A_DESIGN.values())).split()}
 _ALLOWANCES = ("EECMP", "BLKCMP", "RNGCMP")
 _ROUNDING = 0.006
 
@@ -71,14 +72,14 @@ def has_our_results(job: Document) -> bool:
 
 def without_figures(job: Document) -> Document:
     """Without the results of any calculation, also those that are for certain devices only."""
-    return job.with_contents(item for item in job.items if not _is_figure(item))
+    return job.with_contents(item for item in job.items if not is_figure(item))
 
 
 def ready_for_design(job: Document, design: Document) -> Document:
     """`job` without all that follows from an earlier design, so that `design` can be merged into it."""
     if is_built_in(job):
         job = job.without("LDNAM", "LDVEN", "LDVER")
-    job = _without_followers(job, design, [*_FOLLOW.items(), *_FOLLOW_IN_A_DESIGN.items()])
+    job = _withdrawn_by_rules(job, design, [*_FOLLOW.items(), *_FOLLOW_IN_A_DESIGN.items()])
     return without_figures(job).without(*SURFACE)
 
 
@@ -86,19 +87,51 @@ def without_outdated(job: Document, arriving: Document) -> Document:
     """`job` without what no longer holds once `arriving` is merged into it.
 
     A surface that comes with other results than the job has, or in the place of another, is a new design.
-    Anything less is a correction, and takes out only what is calculated from it. From the Rx, that is all.
+    Anything less is a correction, and takes out only what is calculated from it. From the Rx or the blank's
+    front, that is all.
     """
     if arriving.text("LDPATH") is not None:
         results = [label for label in ("LDPATH", *FIGURES) if label in arriving]
         if any(_changes(job, arriving, results, side) for side in SIDES):
             return ready_for_design(job, arriving)
-    rules = list(_FOLLOW.items())
     if not has_our_results(job):
-        rules.append((_RX, " ".join((*FIGURES, *SURFACE))))
-    return _without_followers(job, arriving, rules)
+        job = _without_results_of_another_lens(job, arriving)
+    return without_followers(job, arriving)
 
 
-def _is_figure(item: Item) -> bool:
+def without_followers(job: Document, arriving: Document) -> Document:
+    """`job` without the results that were calculated from a result or a blank that `arriving` changes."""
+    return _withdrawn_by_rules(job, arriving, _FOLLOW.items())
+
+
+def withdrawn_results(before: Document, after: Document) -> list[str]:
+    """The labels of the results that a job had for a lens, and has no more."""
+    labels = dict.fromkeys(record.key for record in before.records if record.key in _WITHDRAWABLE)
+    return [
+        label
+        for label in labels
+        if label not in after
+        or any(before.text(label, side) is not None and after.text(label, side) is None for side in SIDES)
+    ]
+
+
+def _without_results_of_another_lens(job: Document, arriving: Document) -> Document:
+    changed = {side for side in SIDES if orders_another_lens(job, arriving, side)}
+    if not changed:
+        return job
+    # A PROC or a vendor's copy of a result is not taken apart by eye.
+    job = job.with_contents(item for item in job.items if not is_figure(item) or _is_plain_figure(item))
+    for label in (*FIGURES, *SURFACE):
+        job = _withdrawn(job, label, {side for side in changed if arriving.text(label, side) is None})
+    return job
+
+
+def _is_plain_figure(item: Item) -> bool:
+    return isinstance(item, Record) and not item.block and item.key in FIGURES
+
+
+def is_figure(item: Item) -> bool:
+    """Whether it is a result of a calculation, for all devices or for some."""
     record = item.header if isinstance(item, Dataset) else item
     if not isinstance(record, Record):
         return False
@@ -131,7 +164,7 @@ def _changes(job: Document, arriving: Document, labels: Sequence[str], side: Sid
     return False
 
 
-def _without_followers(job: Document, arriving: Document, rules: Iterable[tuple[str, str]]) -> Document:
+def _withdrawn_by_rules(job: Document, arriving: Document, rules: Iterable[tuple[str, str]]) -> Document:
     outdated: dict[str, set[Side]] = {}
     for causes, followers in rules:
         for side in SIDES:
@@ -148,7 +181,7 @@ def _without_followers(job: Document, arriving: Document, rules: Iterable[tuple[
 def _withdrawn(job: Document, label: str, sides: set[Side]) -> Document:
     """Without the values of these eyes. A record that is not by eye goes for both."""
     record = job.get(label)
-    if record is None or _forbids_allowance(record):
+    if record is None or not sides or _forbids_allowance(record):
         return job
     fields = [Gap.UNKNOWN if side in sides else job.raw(label, side) for side in SIDES]
     known = job.labels.get(label)

@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
 
 from fbc.errors import InputError
-from fbc.oma.exchange.results import inputs, is_current
+from fbc.oma.exchange.results import inputs, is_current, left_over
 from fbc.oma.exchange.status import sides_with
 from fbc.oma.files import Content, Dataset, Document, Record, RecordError, Side, surface_paths
-from fbc.oma.files.design_records import CURVES, has_our_results, is_built_in, without_outdated
+from fbc.oma.files.design_records import CURVES, has_our_results, is_built_in, without_followers
 from fbc.oma.files.devices import blocks_for, encrypted_blocks
 from fbc.oma.files.encrypted import BLOCK, BODY
 from fbc.oma.files.labels import label_key
@@ -32,7 +32,7 @@ _SERVED_BY_DESIGN_SYSTEM = ("2", "3")  # As LDCRYPT: LDPATH is then no file (5.9
 
 def with_current_design(stored: Document) -> Document:
     """The lms station withdraws a design whose Rx or shape has changed, but a device may ask first."""
-    job = stored if is_current(stored) else inputs(stored)
+    job = stored.without(*left_over(stored)) if is_current(stored) else inputs(stored)
     with job.naming_file():
         refuse_open_blocks(job)
     return job
@@ -156,17 +156,25 @@ class Download:
         except RecordError as error:
             if any(conventional.has_prism(job, eye) for eye in job.sides):
                 raise
-            # Without curves it can only cut by the matrix. And a lab's own software knows its generators.
+            # Without curves it can only cut by the matrix, as a lab that brings its own LDPATH may intend.
             if any(generators.has_curves(job, eye) for eye in job.sides):
                 if has_our_results(job) or is_built_in(job):
                     raise
-                self.warnings.append(f"served with LDPATH, as {error.message}")
+                self._leave_to_the_matrix(error.message)
             self._send("LDPATH")
             return
         amounts = [self.job.number(label, eye) for label in conventional.AMOUNTS for eye in job.sides]
         is_calculated = self.job is not job
         if not (is_calculated and any(amounts)):
             self._send("LDPATH")
+
+    def _leave_to_the_matrix(self, cause: str) -> None:
+        """Curves would make a progressive a plain lens. Without them it is cut by LDPATH, or not at all."""
+        served = "served with LDPATH"
+        if any(generators.beyond_a_torus(self.job, eye) for eye in self.job.sides):
+            self.job = self.job.without(*CURVES)
+            served += " and without GBASE and GCROS"
+        self.warnings.append(f"{served}, as {cause}")
 
     def _state_prism(self, eyes: Sequence[Side]) -> None:
         """For a device that cuts nothing, such as a blocker. The built-in engine's zeros are for a matrix."""
@@ -193,7 +201,7 @@ class Download:
         if is_built_in(self.job):
             general = set(self.stored.records)
             own = self.job.with_contents(record for record in self.job.records if record not in general)
-            still_true = without_outdated(self.stored, own).merged(own)
+            still_true = without_followers(self.stored, own).merged(own)
             self.job = self.job.put(*still_true.select(["AVAL", "SVAL", "LVAL", "SAGRD", "IFRNT"]))
         if is_built_in(self.job) or has_our_results(self.job):
             self.job = conventional.with_heights(self.job)

@@ -35,7 +35,9 @@ def values_for_curves(job: Document, eye: Side, *, has_matrix: bool) -> Values:
 
 def _beside_a_matrix(job: Document, eye: Side) -> Values:
     """The curves beside another system's matrix only fit it best. They will do for a plain lens."""
-    _refuse_unless_torus(job, eye)
+    label = beyond_a_torus(job, eye)
+    if label:
+        raise RecordError(label, f"by {label} its back is no sphere or torus")
     values = conventional.generator_values(job, eye)
     if all(check_curves(job, units) for units in get_args(CurveUnits)):
         raise RecordError("GBASE", "FRNT, GBASE and GCROS do not give the Rx")
@@ -64,13 +66,13 @@ def _is_designed(job: Document, eye: Side) -> bool:
     return has_our_results(job) or job.text("LDPRVM", eye) is not None
 
 
-def _refuse_unless_torus(job: Document, eye: Side) -> None:
+def beyond_a_torus(job: Document, eye: Side) -> str | None:
+    """The label that shows a back to be more than two curves can give, if one does."""
     found = [label for label in _SLAB_OFFS_AND_BOWLS if known_number(job, label, eye)]
     if (job.text("LTYPEB", eye) or "").upper() != "SV":  # If it is, any addition is on the front.
         found += [label for label in _ADDITIONS if known_number(job, label, eye)]
         found += [label for label in ("LTYPEB", "LTYPE", "LTYP") if _has_other_type(job, eye, label)]
-    if found:
-        raise RecordError(found[0], f"by {found[0]} its back is no sphere or torus")
+    return found[0] if found else None
 
 
 def _has_other_type(job: Document, eye: Side, label: str) -> bool:

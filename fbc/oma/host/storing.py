@@ -1,8 +1,10 @@
 """Storing the job data that a device sends: in an upload, a command or a report (DCS 7.3, 7.6)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from fbc.oma.files import SIDES, Device, Document, Record
+from fbc.oma.files.design_records import withdrawn_results
 from fbc.oma.files.merging import merge
 from fbc.oma.host import uploads
 from fbc.oma.host.by_eye import Upload
@@ -35,7 +37,7 @@ class Storing:
                 return merge(Document.of("FIL"), records)
             return self._by_eye(job or Document.of("FIL"), records)
 
-        self.lab.update(self.subject, change)
+        self._update(change)
         self.warnings.extend(uploads.losses(self.request, packet))
 
     def command(self, packet: Document, *, keep_old: bool) -> None:
@@ -50,7 +52,10 @@ class Storing:
                 return self._by_eye(job, records)
             return merge(job, records)
 
-        self.lab.update(self.subject, change)
+        if keep_old:
+            self._update(change)
+        else:
+            self.lab.update(self.subject, change)
         self.warnings.extend(uploads.losses(self.request, packet))
 
     def report(self, step: Record, retries: float) -> bool:
@@ -60,10 +65,28 @@ class Storing:
         def change(job: Document | None) -> Document | None:
             return job and uploads.with_step(self._by_eye(job, records), step, retries)
 
-        if not self.lab.update(self.subject, change):
+        if not self._update(change):
             return False
         self.warnings.extend(uploads.losses(self.request, self.request))
         return True
+
+    def _update(self, change: Callable[[Document | None], Document | None]) -> bool:
+        """Stores a merge, and names the results that it has made out of date."""
+        withdrawn: list[str] = []
+
+        def watched(job: Document | None) -> Document | None:
+            changed = change(job)
+            if job is not None and changed is not None:
+                withdrawn[:] = withdrawn_results(job, changed)  # A change may be tried more than once.
+            return changed
+
+        is_stored = self.lab.update(self.subject, watched)
+        if withdrawn:
+            labels = ", ".join(withdrawn)
+            self.warnings.append(
+                f"withdrawn, as they were calculated from values that have changed: {labels}"
+            )
+        return is_stored
 
     def _by_eye(self, job: Document, records: Document) -> Document:
         upload = Upload.of(records)

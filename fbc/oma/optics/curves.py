@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
-from fbc.oma.files import SIDES
+from fbc.oma.files import SIDES, Document
 from fbc.oma.files.design_records import is_built_in
 from fbc.oma.optics.remarks import Code
 from fbc.oma.optics.side import Side
@@ -12,7 +12,10 @@ from fbc.oma.optics.side import Side
 CurveUnits = Literal["tind", "lind", "radius"]
 """How FRNT and BACK are written: TIND dioptres as in the standard, LIND dioptres, or millimetres."""
 
-EVIDENCE_LABELS = ("_FRNT", "_BACK", "SAGRD", "SAGBD", "SAGCD", "LDVEN", "LDDRSPH", "LDDRCYL")
+UNITS_NOTE = "_FBCUNITS"
+"""The units that a job's own GBASE and GCROS showed, before a design took their place."""
+
+EVIDENCE_LABELS = ("_FRNT", "_BACK", "SAGRD", "SAGBD", "SAGCD", "LDVEN", "LDDRSPH", "LDDRCYL", UNITS_NOTE)
 """What is read only to learn the units of a job's curves. Real exports give the radius as `_FRNT`."""
 
 _RADII = (("FRNT", "FRNTR"), ("FRNT", "_FRNT"), ("BACK", "BACKR"), ("BACK", "_BACK"))
@@ -103,14 +106,28 @@ def other_units_shown(side: Side, expected: Scale) -> Evidence | None:
                 return None
             if fitting:
                 return Evidence(label, Scale(expected.tind, expected.lind, fitting[0]))
-    if is_built_in(side.request):  # Our own earlier answer only repeats what was assumed then.
-        return None
+    found = []
+    if not is_built_in(side.request):  # Our own earlier answer only repeats what was assumed then.
+        found = [each for eye, scale in eyes for each in _by_calculated(eye, scale)]
+    noted = side.request.text(UNITS_NOTE)
+    if noted and not any(fitting for _, fitting in found):
+        found = [(UNITS_NOTE, [units for units in get_args(CurveUnits) if units == noted])]
     # Calculated values may be left from another blank or Rx, so they count only if they all agree.
-    found = [each for eye, scale in eyes for each in _by_calculated(eye, scale)]
     for scale in expected.others():
         if found and all(scale.units in fitting and expected.units not in fitting for _, fitting in found):
             return Evidence(found[0][0], scale)
     return None
+
+
+def with_units_noted(job: Document) -> Document:
+    """With a note of the units that its generator curves show. A design is about to withdraw those curves."""
+    if "GBASE" not in job and "GBASEX" not in job:
+        return job
+    side = Side(job, (job.sides or SIDES)[0])
+    evidence = other_units_shown(side, expected_scale(side, None))
+    if evidence is None:
+        return job.without(UNITS_NOTE)
+    return job.set(UNITS_NOTE, evidence.scale.units)
 
 
 def _fitting_units(scale: Scale, curve: float, curvature: float) -> list[CurveUnits]:

@@ -212,6 +212,16 @@ def test_a_generator_with_an_ldpath_of_its_own_takes_the_matrix(rig):
     assert value(lab.ask("FSG"), "STATUS")[0] == "4"
 
 
+@pytest.mark.parametrize("design", [{"ADD": "2;2"}, {"ADD": "0;2"}, {"LTYPE": "PR;PR"}, {"SLBP": "2;0"}])
+def test_a_preset_generator_gets_no_curves_beside_the_labs_own_progressive(rig, design):
+    lab = DesignLab(rig, None)
+    lab.put(**VENDOR_CURVES, **design, GBASE="-6.12;-6.12", GCROS="-6.12;-6.12", LDPATH="1.SDF")
+    packet = lab.ask("GEN")
+    assert (value(packet, "STATUS"), value(packet, "LDPATH")) == ("0", "1.SDF")
+    assert {value(packet, label) for label in ("GBASE", "GCROS", "GBASEX", "GCROSX")} == {"?;?"}
+    assert value(lab.ask("FSG"), "GBASE") != "?;?"
+
+
 def test_a_real_progressive_goes_to_no_generator_without_its_matrix(rig, field, caplog):
     lab = DesignLab(rig, None)
     data = (field / "oma/lab-job-sorted.oma").read_bytes()
@@ -219,7 +229,7 @@ def test_a_real_progressive_goes_to_no_generator_without_its_matrix(rig, field, 
     assert "by ADD" in value(lab.ask("GEN", "GBASE;GCROS;GPRVM"), "STATUS")
     packet = lab.ask("GEN")
     assert (value(packet, "GPRVM"), value(packet, "LDPATH")[:16]) == ("?;?", "00L100000002.SDF")
-    assert "served with LDPATH, as the right lens cannot be made from curves alone" in caplog.text
+    assert "served with LDPATH and without GBASE and GCROS, as the right lens cannot be made" in caplog.text
     packet = lab.ask("FSG")
     assert [value(packet, label) for label in ("KPRVM", "GPRVM", "AVAL")] == [
         "0.40;1.20",
