@@ -18,6 +18,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import replace
 
+from fbc.oma.exchange.echoes import without_echoes
 from fbc.oma.exchange.initialization import CONTROL
 from fbc.oma.exchange.status import Verdict, remarks
 from fbc.oma.files import Document, Record, RecordError, Status, compose, read, write
@@ -219,7 +220,7 @@ def _design_in(answer: Document, job: Document) -> Document:
     skipped = [label for label in (*CONTROL, *_OURS) if label != "SDFMODE"]
     if "TRCFMT" in job:  # An echo of the trace has only the points that the design system asked for.
         skipped.append("TRCFMT")
-    items = answer.without(*skipped).items
+    items = without_echoes(answer.without(*skipped), job).items
     return answer.with_contents(
         item for item in items if not (isinstance(item, Record) and item.says_nothing)
     )

@@ -35,7 +35,10 @@ def read(
     labels: LabelTable | None = None,
     limit: int = MAX_BYTES,
 ) -> Document:
-    """`encoding` applies to text that has no byte-order mark, no TXTENC=UTF-8, and is not UTF-8."""
+    """`encoding` applies to text without a byte-order mark or TXTENC=UTF-8.
+
+    It is tried before UTF-8 if it is a multi-byte code page, and else after it.
+    """
     if len(data) > limit:
         raise InputError(f"it has {len(data):,} bytes, and the limit is {limit:,}", file=file)
     if len(data) > 2 * MAX_LINES and max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:

@@ -97,3 +97,24 @@ def test_the_units_that_the_labs_curves_showed_outlast_them(rig):
         assert stored(lab.path, "GBASE") == [f"{back};{back}"]
         (warning,) = records(lab.path)["_FBCSTATUS"].split(";")[2:]
         assert "read as LIND dioptres" in warning
+
+
+@pytest.mark.parametrize(
+    ("order", "answer", "expected"),
+    [
+        (
+            {},
+            {"SPH": "-2.5;-2", "LIND": "1.6;1.6", "DBL": "20"},
+            {"SPH": "-2.00;-2.00", "LIND": "1.5;1.5", "DBL": "18"},
+        ),
+        (TORIC, {"SPH": "-3;-3", "CYL": "1;1", "AX": "90;120"}, {"SPH": "-2.00;-2.00", **TORIC}),
+        ({"IPD": "30;0"}, {"IPD": "31;31", "NPD": "28;28"}, {"IPD": "30;31", "NPD": "28;28"}),
+        ({"PRVM": "1;1", "PRVA": "90;90"}, {"PRVM": "2;2", "PTPRVM": "1;0"}, {"PRVM": "2;1"}),
+    ],
+)
+def test_an_answer_does_not_change_the_order(rig, order, answer, expected):
+    lab = DesignLab(rig, "vendor")
+    lab.answer_with(**answer)
+    lab.design(**order)
+    assert {label: records(lab.path)[label] for label in expected} == expected
+    assert value(lab.ask("FSG"), "LDPATH") != "?"
