@@ -51,6 +51,8 @@ def command(
         ask_device(found.settings, verb, arguments or [], as_json=as_json)
     else:
         from fbc.cli.ask_machine import as_remembered, ask_machine
+        from fbc.service.ftp import served_meanwhile
 
         settings = as_remembered(found.settings, found.name, config.service.state_path)
-        ask_machine(settings, verb, arguments or [], as_json=as_json, timeout=timeout)
+        with served_meanwhile(config, settings):
+            ask_machine(settings, verb, arguments or [], as_json=as_json, timeout=timeout)

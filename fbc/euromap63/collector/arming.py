@@ -7,28 +7,26 @@ from fbc.errors import InputError, PeerError
 from fbc.euromap63.collector import jobs
 from fbc.euromap63.collector.following import Following
 from fbc.euromap63.collector.forms import (
-    APPEND,
     ONLY_NEWEST_ROW,
     POLLED,
     REWRITE,
     SHOTS_CAN_BE_MISSED,
-    allowed_forms,
-    lasting_form,
+    report_forms,
 )
 from fbc.euromap63.collector.inquiries import Inquiries
 from fbc.euromap63.collector.job_list import JobList
-from fbc.euromap63.collector.jobs import LIST, PROVING_ROWS, REPORT, Armed
+from fbc.euromap63.collector.jobs import LIST, REPORT, Armed
 from fbc.euromap63.collector.ledger import Ledger
 from fbc.euromap63.collector.one_shot import OneShots
 from fbc.euromap63.collector.orders import Orders
 from fbc.euromap63.collector.polling import Polling
-from fbc.euromap63.collector.position import digest
 from fbc.euromap63.collector.presence import Presence
 from fbc.euromap63.collector.progress import Progress
 from fbc.euromap63.collector.refusals import may_be_running
 from fbc.euromap63.collector.session import Refused, Transcript, is_away
 from fbc.euromap63.collector.starting import Starter
 from fbc.euromap63.collector.waiting import Steps
+from fbc.euromap63.collector.wishes import Wishes
 from fbc.euromap63.files.codes import Fault
 from fbc.euromap63.files.info import Info
 from fbc.runtime.clock import Clock
@@ -59,6 +57,7 @@ class Arming:
         self._now = clock.monotonic
         one_shots = self._one_shots = OneShots(orders)
         self._inquiries = Inquiries(orders)
+        self._wishes = Wishes(orders, self._inquiries)
         self._progress = Progress(orders, one_shots, following, job_list, health, clock)
         self._polling = Polling(orders, one_shots, following, ledger)
         self._starter = Starter(orders, one_shots, self._polling, following, job_list, self._progress, health)
@@ -80,6 +79,11 @@ class Arming:
         record = self._jobs.get(self._names[REPORT])
         is_polled = record and record.polled and record.accepted and self._names[REPORT] in self._wanted
         return self._polling.interval if is_polled else None
+
+    @property
+    def timeout(self) -> float:
+        """As it is in force, which for a slow machine is longer than the INI's."""
+        return self._orders.settings.timeout
 
     def after_reading(self) -> bool:
         """Takes note of what the files have brought. True if a check is needed at once."""
@@ -161,12 +165,12 @@ class Arming:
         if record is None:
             return
         if "GETID" in regained:
-            yield from self._look_up_tokens(record, None)
+            yield from self._wishes.look_up_tokens(record)
             self._jobs.update(name, types=record.types, text_tokens=record.text_tokens)
         with contextlib.suppress(Refused):
             if record.refused and not (yield from self._one_shots.refusal_of(record.refused)):
                 self._health.log.info("the machine now accepts %s", ", ".join(record.refused))
-                self._jobs.update(name, wish="outdated")
+                self._jobs.update(name, wish="outdated")  # The next check starts it anew.
 
     def _guarded(self, name: str, steps: Steps[None], what: str = "job") -> Steps[bool]:
         """One job's trouble does not keep the others from running."""
@@ -181,9 +185,10 @@ class Arming:
         return True
 
     def _keep(self, name: str, kind: str, info: Info | None, silence: float) -> Steps[None]:
+        """A job is new or changed, polled, ended by an error, known to be lost, or else taken to run."""
         record = self._jobs.get(name)
         listed = jobs.is_listed(info, name, kind)
-        if not record or not self._is_wanted(name, record):
+        if not record or not self._wishes.is_met_by(name, record):
             if listed or (record and record.wish and not record.polled):
                 yield from self._starter.end(name)
             elif not record:
@@ -207,32 +212,10 @@ class Arming:
             elif kind != REPORT and not listed:
                 yield from self._keep_unlisted_log(name, record, silence)
 
-    def _wish(self, name: str, kind: str, form: str = APPEND) -> str:
-        """A digest of what the INI asks of a job. Earlier releases had the form in it."""
-        orders, given = self._orders, self._dialect.given
-        command = jobs.command(orders.spelling, given, name, kind, form, given.report_tokens)
-        text = orders.sessions.encode(orders.spelling.job(name, f"{name}.log", [command]))
-        if kind == REPORT and not given.trust_getid:
-            text += b"unchecked"
-        return digest(text)
-
-    def _is_wanted(self, name: str, record: Armed) -> bool:
-        """Whether the job is as the INI asks. Writing a finding into the INI changes nothing."""
-        given = self._dialect.given
-        if record.form is None:
-            return record.wish == self._wish(name, record.kind, lasting_form(given)) and given.job_cyclic
-        if record.kind != REPORT:
-            forms = self._starter.forms(record.kind)
-        elif record.rows == PROVING_ROWS:
-            forms = self._starter.forms(REPORT)[:1]
-        else:  # Its form is still on trial.
-            forms = allowed_forms(given, polling=True)
-        return record.form in forms and record.wish == self._wish(name, record.kind)
-
     def _failure(self, name: str, record: Armed, listed: bool | None) -> Fault | None:
         """The error in the log of a job that was accepted."""
         self._starter.notice_refusals()
-        fault = self._starter.log(name).fault if record.accepted else None
+        fault = self._starter.log(name).fault if record.accepted or listed else None
         if fault is None or (listed and (record.rows or record.kind != REPORT)):
             return None
         # Event logs, and the reports of earlier releases, are requested again while they run.
@@ -267,7 +250,7 @@ class Arming:
 
     def _seems_one_shot(self, name: str, record: Armed) -> bool:
         """A machine that ignores CYCLIC writes one row, and logs the report as done."""
-        if record.rows != 1 or record.listed or POLLED not in self._starter.forms(REPORT):
+        if record.rows != 1 or record.listed or POLLED not in report_forms(self._dialect):
             return False
         return self._starter.log(name).entry(2) is not None
 
@@ -279,7 +262,7 @@ class Arming:
         long_ago = self._now() - self._restarted_at >= _SILENCES_BETWEEN_RESTARTS * silence
         if progress.restarts >= _QUICK_RESTARTS and not long_ago:
             return
-        forms = [form for form in self._starter.forms(REPORT) if form != POLLED]
+        forms = [form for form in report_forms(self._dialect) if form != POLLED]
         forms[1:] = sorted(forms[1:], key=lambda form: form != REWRITE)
         form = forms[progress.restarts % len(forms)]
         progress.restarts += 1
@@ -289,17 +272,20 @@ class Arming:
         yield from self._arm(name, REPORT, form=form)
 
     def _keep_unlisted_log(self, name: str, record: Armed, silence: float) -> Steps[None]:
+        """No counter shows that an event log is lost. Where it cannot be repeated, it follows the report."""
         if record.kind == LIST and self._starter.log(name).entry(2):
             return  # It is requested again every ALARMINTERVAL.
         has_report = self._names[REPORT] in self._wanted and self.poll_interval is None
         duplicates = self._dialect.findings.duplicates
         if duplicates == "refused" or (duplicates == "unknown" and not has_report):
-            is_needed = (silence or self._events_in_doubt) and (
-                yield from self._presence.repeat(name, record)
-            )
+            if not silence and not self._events_in_doubt:
+                return
+            is_ended = yield from self._presence.repeat(name, record)
+        elif self._events_in_doubt:
+            is_ended = yield from self._presence.end_safely(name)
         else:
-            is_needed = self._events_in_doubt and (yield from self._presence.end_safely(name))
-        if is_needed:
+            return
+        if is_ended:
             yield from self._arm(name, record.kind, quiet=record.kind == LIST)
 
     def _may_run(self, name: str) -> bool:
@@ -315,35 +301,14 @@ class Arming:
                 yield from self._starter.end(name)
 
     def _arm(self, name: str, kind: str, *, form: str | None = None, quiet: bool = False) -> Steps[None]:
-        earlier = self._jobs.get(name)
-        record = Armed(kind, self._wish(name, kind), form=form)
         if kind == REPORT:
             self._events_in_doubt = True
-            yield from self._look_up_tokens(record, earlier)
+        record = yield from self._wishes.new_record(name, kind, self._jobs.get(name))
+        record.form = form
         yield from self._starter.start(name, record, quiet=quiet)
         self._started = self._started or not (quiet or record.polled)
-        if record.kind != LIST and record.kind != REPORT and record.rewritten:
+        if kind not in (LIST, REPORT) and record.rewritten:
             self._orders.sessions.warn(f"{kind} works only with REWRITE, so events can be missed")
-
-    def _look_up_tokens(self, record: Armed, earlier: Armed | None) -> Steps[None]:
-        """Fills in the types of the report's tokens, and which of them the machine does not know."""
-        settings = self._orders.settings
-        tokens = settings.report_tokens
-        if earlier:  # In case GETID fails this time.
-            record.types, record.text_tokens = earlier.types, earlier.text_tokens
-        if earlier and earlier.wish == record.wish and earlier.rows:
-            record.refused = earlier.refused
-            record.unknown = {token: earlier.unknown[token] for token in earlier.refused}
-        if settings.tokens and not jobs.unlisted_tokens(tokens, settings.saved_ids):
-            return
-        ids = yield from self._inquiries.getid(tokens)
-        if ids is None:
-            return
-        record.types = record.types | jobs.listed_types(tokens, ids)
-        record.text_tokens = [token for token, kind in record.types.items() if kind == "A"]
-        if ids.is_complete and settings.trust_getid:
-            unlisted = jobs.unlisted_tokens(tokens, settings.saved_ids)
-            record.unknown |= jobs.unknown_tokens(unlisted, ids)
 
     def _drop(self, name: str) -> Steps[None]:
         """A job that the INI no longer wants. Its files go once all in them is stored."""

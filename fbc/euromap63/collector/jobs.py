@@ -11,7 +11,8 @@ from typing import ClassVar
 from pydantic import TypeAdapter, ValidationError
 
 from fbc.euromap63.collector.compose import Spelling, file_of
-from fbc.euromap63.collector.forms import POLLED, REWRITE
+from fbc.euromap63.collector.dialect import Dialect
+from fbc.euromap63.collector.forms import POLLED, REWRITE, event_forms, report_forms
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.files.ids import Ids
 from fbc.euromap63.files.info import Info
@@ -104,6 +105,13 @@ def wanted(settings: CollectorSettings, name: str) -> dict[str, str]:
     return {job_names(name)[kind]: kind for kind in kinds}
 
 
+def forms_for(kind: str, dialect: Dialect) -> list[str]:
+    """The forms in which to try a job of this kind, in order."""
+    if kind == LIST:
+        return [REWRITE]
+    return report_forms(dialect) if kind == REPORT else event_forms(dialect)
+
+
 def command(
     spelling: Spelling, settings: CollectorSettings, name: str, kind: str, form: str, tokens: Sequence[str]
 ) -> str:
@@ -139,11 +147,11 @@ def text_tokens(tokens: Sequence[str], ids: Ids) -> list[str]:
 
 
 def left_out(tokens: Sequence[str], columns: Collection[str]) -> list[str]:
-    """The tokens that a report lacks, if it has fewer columns than were requested."""
-    if len(columns) >= len(set(tokens)):
-        return []
+    """The tokens that a report lacks. Empty if it has as many other columns, which may be their names."""
+    requested = {token.casefold() for token in (*tokens, *PSEUDO_TOKENS)}
     present = {column.casefold() for column in columns}
-    return [token for token in tokens if token.casefold() not in present]
+    missing = [token for token in dict.fromkeys(tokens) if token.casefold() not in present]
+    return missing if len(missing) > len(present - requested) else []
 
 
 def listed_types(tokens: Sequence[str], ids: Ids) -> dict[str, str]:

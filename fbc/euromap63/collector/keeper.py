@@ -95,10 +95,10 @@ class Keeper:
         return min(routine, self._overdue())
 
     def _overdue(self) -> float:
+        if self._arming.poll_interval is None:
+            return self._quiet_since + min(self._silence, self._settings.silence)
         # A poll shows that the machine is there, and a check would make it miss shots.
-        is_polled = self._arming.poll_interval is not None
-        silence = self._settings.silence if is_polled else min(self._silence, self._settings.silence)
-        return self._quiet_since + silence
+        return self._quiet_since + max(self._settings.silence, 2 * self._arming.timeout)
 
     def _plan(self) -> None:
         due = self._due()

@@ -67,8 +67,10 @@ class Progress:
     def note_rows(self) -> None:
         """Credits the rows that were stored since the last call to the report that is on record."""
         total = self._health.counts["rows"]
+        if total == self._rows:
+            return
         record = self._jobs.get(self._name)
-        if total == self._rows or record is None:
+        if record is None:
             self._rows = total
             return
         rows = min(record.rows + total - self._rows, PROVING_ROWS)
@@ -77,7 +79,8 @@ class Progress:
         dialect = self._orders.dialect
         if record.form is None and dialect.findings.proved_form is None:  # An earlier release started it.
             dialect.learn_proved_form(lasting_form(dialect.given))
-        self._jobs.update(self._name, rows=rows, counter=None)
+        if rows != record.rows or record.counter is not None:
+            self._jobs.update(self._name, rows=rows, counter=None)
         now = self._clock.monotonic()
         if self._stalled_since is not None and not self.restarts:
             self._longest_pause = now - self._last_row
@@ -192,7 +195,8 @@ class Losses:
             self._gaps = counts["gaps"]
             self._rows_at_gaps.append(counts["rows"])
         recent = [rows for rows in self._rows_at_gaps if counts["rows"] - rows < _AMONG_ROWS]
-        if len(recent) == _GAPS_UNTIL_FAILING:
+        in_a_row = len(recent) > 1 and recent[-1] - recent[-2] <= 1
+        if in_a_row or len(recent) == _GAPS_UNTIL_FAILING:
             self._health.fault(_LOST_ROWS, f"shots are missed again and again. {self._advice()}")
         elif not recent:
             self._health.heal(_LOST_ROWS)

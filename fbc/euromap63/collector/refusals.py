@@ -3,6 +3,7 @@
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.files.codes import Code, Fault
 
+AWAY = (Code.NO_RESPONSE, Code.BUSY, Code.OFFLINE)
 DUPLICATE = (Code.REPORT_RUNNING, Code.EVENT_RUNNING)
 FULL = (Code.TOO_MANY_JOBS, Code.TOO_MANY_REPORTS, Code.TOO_MANY_EVENTS)
 
@@ -19,8 +20,7 @@ def may_be_running(fault: Fault) -> bool:
 
 def is_about_wording(fault: Fault) -> bool:
     """Whether the same command may be taken with other keywords or tokens."""
-    of_session = fault.error_class == Code.JOB_FILES.error_class
-    return not of_session and fault.code not in (*DUPLICATE, *FULL)
+    return fault.code not in (*AWAY, Code.JOB_FILES, Code.STARTED, *DUPLICATE, *FULL)
 
 
 def advice_on(fault: Fault, settings: CollectorSettings, *, is_report: bool) -> str:

@@ -13,9 +13,10 @@ from fbc.errors import InputError, PeerError
 from fbc.euromap63.collector.compose import request
 from fbc.euromap63.collector.dialect import Dialect
 from fbc.euromap63.collector.pace import Pace
+from fbc.euromap63.collector.refusals import AWAY
 from fbc.euromap63.collector.settings import CollectorSettings
 from fbc.euromap63.collector.waiting import Now, Steps, Stillness
-from fbc.euromap63.files.codes import Code, Fault
+from fbc.euromap63.files.codes import Fault
 from fbc.euromap63.files.response import Answer, read_response
 from fbc.shares.share import Entry, Exists, Held, Missing, Share
 from fbc.text import decode
@@ -27,7 +28,6 @@ _DRAFT = "DRFT{}.TMP"
 _EARLIER_DRAFTS = "~SESS????.$fbc"
 _DRAFT_SECONDS = 10.0
 _ANSWER_SIZE = 65_536
-_AWAY = (Code.NO_RESPONSE, Code.BUSY, Code.OFFLINE)
 
 
 class NoAnswer(PeerError):
@@ -51,7 +51,7 @@ class Refused(PeerError):
 
     @property
     def is_away(self) -> bool:
-        return self.fault.code in _AWAY
+        return self.fault.code in AWAY
 
 
 def is_away(error: Exception) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from fbc.errors import PeerError
 from fbc.euromap63.collector import jobs
 from fbc.euromap63.collector.following import Following
-from fbc.euromap63.collector.forms import PLAIN, POLLED, REWRITE, event_forms, report_forms
+from fbc.euromap63.collector.forms import PLAIN, POLLED
 from fbc.euromap63.collector.job_list import JobList
 from fbc.euromap63.collector.jobs import COUNTER, LIST, REPORT, Armed
 from fbc.euromap63.collector.one_shot import OneShots
@@ -60,7 +60,7 @@ class Starter:
 
         `refused` is how the machine has just refused `record.form`.
         """
-        all_forms = self.forms(record.kind)
+        all_forms = jobs.forms_for(record.kind, self._orders.dialect)
         if record.form is not None:
             all_forms = [record.form, *(form for form in all_forms if form != record.form)]
         forms = all_forms
@@ -90,15 +90,12 @@ class Starter:
         self._next_search[name] = self._now() + _SECONDS_BETWEEN_SEARCHES
         raise self._refusal(name, record, faults[-1] if of_tokens else faults[0])
 
-    def forms(self, kind: str) -> list[str]:
-        if kind == LIST:
-            return [REWRITE]
-        return report_forms(self._orders.dialect) if kind == REPORT else event_forms(self._orders.dialect)
-
     def repeat(self, name: str, record: Armed) -> Steps[bool]:
         """Requests an event log again as it is. False if the machine refuses, because it runs."""
         job = record.job or name
-        form = self.forms(record.kind)[0] if record.form is None else record.form
+        form = record.form
+        if form is None:
+            form = jobs.forms_for(record.kind, self._orders.dialect)[0]
         if form == PLAIN:
             yield from self._clear_the_way(name, record.kind)
         try:
