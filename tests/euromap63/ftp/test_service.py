@@ -42,6 +42,17 @@ def findings(folder):
     return [f"{each.level} {each.check}: {each.message} {each.mend}" for each in found]
 
 
+class Patient(FtpFolder):
+    """It finds nothing while no server is there, as between two commands."""
+
+    def list(self):
+        try:
+            with contextlib.closing(Client(self._port)) as ftp:
+                return ftp.nlst()
+        except (OSError, EOFError, ftplib.error_temp):
+            return []
+
+
 def test_status_page_and_doctor_show_the_last_login_even_after_a_restart(tmp_path):
     port = free_port()
     ini = config(tmp_path, f"[FBC]\nHTTP={free_port()}\n", station(tmp_path, "press", port, FOLLOW))
@@ -74,14 +85,6 @@ def test_the_doctor_serves_the_folder_itself_while_fbc_is_stopped(tmp_path):
     port = free_port()
     config(tmp_path, station(tmp_path, "press", port, "SETTLE=0.2"))
 
-    class Patient(FtpFolder):
-        def list(self):
-            try:
-                with contextlib.closing(Client(port)) as ftp:
-                    return ftp.nlst()
-            except (OSError, EOFError, ftplib.error_temp):
-                return []
-
     with contextlib.closing(Patient(port)) as folder, Machine(folder).in_thread():
         found = findings(tmp_path)
     assert [line for line in found if line.startswith("ok CONNECT")]
@@ -90,6 +93,15 @@ def test_the_doctor_serves_the_folder_itself_while_fbc_is_stopped(tmp_path):
     ]
     assert "the last login was just now, from 127.0.0.1" in found[-1]
     assert not listening(port)
+
+
+def test_fbc_ask_serves_the_folder_itself_while_fbc_is_stopped(tmp_path):
+    port = free_port()
+    ini = config(tmp_path, station(tmp_path, "press", port, "SETTLE=0.2"))
+    with contextlib.closing(Patient(port)) as folder, Machine(folder).in_thread(pace=0.05):
+        asked = fbc("ask", ini.path, "press", "getinfo")
+    assert (asked.returncode, asked.stderr) == (0, "")
+    assert "Quirky" in asked.stdout
 
 
 def test_the_doctor_names_a_taken_port_and_a_missing_password(tmp_path):
