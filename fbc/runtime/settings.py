@@ -205,7 +205,9 @@ class FolderSettings(StationSettings):
     """For a role that stands at folders."""
 
     encoding: Encoding = Field(
-        DEFAULT_ENCODING, description="The code page that is written, and read where a file is not UTF-8."
+        DEFAULT_ENCODING,
+        description="The code page that is written, and read where a file is not UTF-8. A multi-byte "
+        "one, such as gbk, is tried before UTF-8.",
     )
     settle: Seconds = Field(
         1.0,

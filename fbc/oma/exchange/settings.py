@@ -31,6 +31,14 @@ def _balanced(command: str) -> str:
     return command
 
 
+def _split_at_semicolons(words: tuple[str, ...]) -> tuple[str, ...]:
+    """People copy a list of labels from a D record."""
+    return tuple(label for word in words for label in word.split(";") if label)
+
+
+_Labels = Annotated[Words, AfterValidator(_split_at_semicolons)]
+
+
 @dataclass(frozen=True, slots=True)
 class DesignSystem:
     """The folders of the system that we send requests to."""
@@ -69,7 +77,7 @@ class EngineSettings(ExchangeSettings):
         "`{request}` is a local copy of the request, `{outdir}` an empty folder for the results, and "
         "`{python}` the Python that runs fbc.",
     )
-    labels: Words = Field((), description="More labels for the LDI to ask for, beside the engine's own.")
+    labels: _Labels = Field((), description="More labels for the LDI to ask for, beside the engine's own.")
     billing: Annotated[Literal["fbc", "engine"] | None, LOWER] = Field(
         None,
         description="Who handles TOKEN, BILLOK and CLICKS: `fbc`, or the `engine` (a relay's default).",
@@ -222,7 +230,7 @@ class LmsSettings(ExchangeSettings):
         None, description="Where one that failed goes, with the cause. `failed` in INBOXPATH if not given."
     )
     timeout: PositiveSeconds = Field(120.0, description="How long to wait for each answer.")
-    labels: Words = Field(
+    labels: _Labels = Field(
         (), description="More labels to send, beside those of the design system's LDI or of Table A.19."
     )
     brs: bool = Field(False, description="Ask for the range of front curves (BRS) before each design.")

@@ -69,7 +69,7 @@ class Way:
             return answer + b"TOKEN=T1\r\nCLICKS=B\r\n"
 
         self.vendor.answer = reply
-        self.rig.start(self.section() + "CURVEUNITS=tind\nLABELS=LTYPEF MADD FCOCIN FCOCUP LTYPE\n" + keys)
+        self.rig.start(self.section() + "CURVEUNITS=tind\nLABELS=LTYPEF;MADD, FCOCIN FCOCUP LTYPE\n" + keys)
         at_vendor = self.vendor.work if self.name in ("relay", "lms") else lambda: None
         if self.name == "lms":
             drop(self.root / "in/1.FIL", lens.request(kind="FIL", **order or {}))
