@@ -107,9 +107,7 @@ def _look_for_flaws(
     slab_off = any(Side(job.order, job.eye).is_set(label) for label in ("SLBP", "_SLABOFF"))
     if segment or slab_off or job.codes("LTYPE", "LTYP", "LTYPEB") & {"SO", "LT"}:
         found.gaps.append("spikes and steps cannot be told from the edges of a segment, slab-off or bowl")
-    elif flaw := worst_flaw(
-        heights, layout.shape, layout.cut, options.tolerances.step, job.ordered("ADD") or 0
-    ):
+    elif flaw := worst_flaw(job, heights, layout, options.tolerances.step):
         across = job.nasal * flaw.x
         place = f"{abs(across):.1f} mm {'in' if across >= 0 else 'out'} and "
         place += f"{abs(flaw.y):.1f} mm {'up' if flaw.y >= 0 else 'down'}"

@@ -11,6 +11,8 @@ import numpy as np
 
 from fbc.oma.files.radial import Floats
 from fbc.oma.measuring.heights import Heights, inside
+from fbc.oma.measuring.job import EyeJob
+from fbc.oma.measuring.layout import Layout, cut_outline
 
 _SWING = 0.003
 """In 1/mm: how far a smooth design's curvature may swing both ways between two points, about 1.5 D."""
@@ -29,8 +31,9 @@ class Flaw:
     height: float
 
 
-def worst_flaw(heights: Heights, shape: Floats, cut: Floats, allowed: float, addition: float) -> Flaw | None:
-    """The highest within `shape`, or within `cut`, the outline of all that the generator cuts."""
+def worst_flaw(job: EyeJob, heights: Heights, layout: Layout, allowed: float) -> Flaw | None:
+    """The highest within all that the generator cuts."""
+    addition = job.ordered("ADD") or 0
     flaws = []
     for along_x in (True, False):
         step = heights.steps[0 if along_x else 1]
@@ -39,8 +42,10 @@ def worst_flaw(heights: Heights, shape: Floats, cut: Floats, allowed: float, add
         points, sizes = _jumps(heights, along_x, least)
         if not len(sizes):
             continue
-        large = sizes > _BEYOND_THE_SHAPE * least
-        counted = np.flatnonzero(inside(shape, points) | (large & inside(cut, points)))
+        counts, cut = inside(layout.shape, points), cut_outline(job, layout.prp)
+        if cut is not None:
+            counts |= inside(cut, points) & (sizes > _BEYOND_THE_SHAPE * least)
+        counted = np.flatnonzero(counts)
         if len(counted):
             worst = counted[sizes[counted].argmax()]
             flaws.append(Flaw(float(points[0, worst]), float(points[1, worst]), float(sizes[worst])))
@@ -51,9 +56,10 @@ def _jumps(heights: Heights, along_x: bool, least: float) -> tuple[Floats, Float
     """Where the rows, or else the columns, jump by more than `least`: the points and the heights."""
     lines = heights.values.T if along_x else heights.values
     bends = np.diff(lines, 2, axis=0)
-    at, line = np.nonzero(np.abs(np.diff(bends, axis=0)) > 2 * least)
-    if not len(at):
+    swings = np.abs(bends[1:] - bends[:-1]) > 2 * least
+    if not swings.any():
         return np.empty((2, 0)), np.empty(0)
+    at, line = np.nonzero(swings)
 
     def near(values: Floats, shifts: range) -> Floats:
         return np.array([values[np.clip(at + shift, 0, len(values) - 1), line] for shift in shifts])

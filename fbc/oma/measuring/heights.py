@@ -93,6 +93,14 @@ class Heights:
                 return float(aperture)
         return _WIDEST_APERTURE
 
+    @property
+    def at_centre(self) -> float:
+        """0 by 5.9.4.3. With an even count, the mean of the points round the centre."""
+        rows, columns = self.values.shape
+        return float(
+            self.values[(rows - 1) // 2 : rows // 2 + 1, (columns - 1) // 2 : columns // 2 + 1].mean()
+        )
+
     def positions(self, rows: np.ndarray, columns: np.ndarray) -> Floats:
         """The x and the y of these points of the matrix, as two rows."""
         return np.array([columns * self.steps[0] - self.width / 2, rows * self.steps[1] - self.height / 2])

@@ -24,8 +24,6 @@ class Layout:
     near: Point | None
     shape: Floats
     """What the lens is certain to need, as two rows, x and y."""
-    cut: Floats
-    """What the generator cuts: the crib, else the blank."""
     uncut: bool = False
     unknown_shape: str = ""
     """Why the shape is not known. `shape` is then a small circle round the prism reference point."""
@@ -38,18 +36,18 @@ def read_layout(job: EyeJob) -> Layout:
     name = "SBOC" if on_matrix == [None, None] and on_block != [None, None] else "SMOC"
     prp = job.vector(name) or job.vector("SBOC") or (0.0, 0.0)
     distance, near = _reference_points(job, prp)
-    cut = _cut_outline(job, prp)
     side = Side(_as_laid_out(job), job.eye)
     frame = read_frame(side, with_holes=False)
     if frame and not first_fault(side):
         placed = frame.placed(prp)
         shape = _thinned(placed.outline if placed.core is None else placed.core)
-        return Layout(prp, distance, near, shape, shape if cut is None else cut)
+        return Layout(prp, distance, near, shape)
+    cut = cut_outline(job, prp)
     if cut is not None and not first_fault(side):
-        return Layout(prp, distance, near, cut, cut, uncut=True)
+        return Layout(prp, distance, near, cut, uncut=True)
     least = moved(_thinned(polar(_SMALLEST_LENS / 2)), prp)
     why = first_fault(side) or "the job has no trace, box, CRIB or DIA"
-    return Layout(prp, distance, near, least, least if cut is None else cut, unknown_shape=why)
+    return Layout(prp, distance, near, least, unknown_shape=why)
 
 
 def _reference_points(job: EyeJob, prp: Point) -> tuple[Point | None, Point | None]:
@@ -75,8 +73,8 @@ def _as_laid_out(job: EyeJob) -> Document:
     return order
 
 
-def _cut_outline(job: EyeJob, prp: Point) -> Floats | None:
-    """The crib round the matrix's centre (5.10.1), as far as the blank reaches."""
+def cut_outline(job: EyeJob, prp: Point) -> Floats | None:
+    """What the generator cuts: the crib round the matrix's centre (5.10.1), as far as the blank reaches."""
     diameter = max(job.ordered("DIA") or job.stated("DIA") or 0, 0)
     source = job.ordered if job.stated("CRIB") is None else job.stated
     crib = source("CRIB") or 0

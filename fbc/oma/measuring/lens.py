@@ -18,7 +18,6 @@ from fbc.oma.measuring.heights import Heights, Patch
 Support = Literal["front", "back"]
 """The side of the lens that lies on the focimeter's support. The ray meets that side at a right angle."""
 
-_CENTRE = np.zeros(1)
 _ROUNDS = 3  # Each brings the ray's end on the back about five times closer.
 
 
@@ -65,8 +64,12 @@ class Lens:
 
     def with_thickness(self, thickness: float, x: float = 0.0, y: float = 0.0) -> "Lens":
         """The same surfaces, so far apart at that point."""
-        now = float(self.thickness(_CENTRE + x, _CENTRE + y)[0])
+        now = float(self.thickness(np.array([x]), np.array([y]))[0]) if x or y else self._centre_thickness
         return replace(self, offset=self.offset + thickness - now)
+
+    @property
+    def _centre_thickness(self) -> float:
+        return self.offset + self.back.at_centre
 
     def thickness(self, x: Floats, y: Floats) -> Floats:
         """Along the axis of the matrix."""
@@ -82,7 +85,7 @@ class Lens:
         leaving = _refracted(within, back_normal, self.index)
 
         # Each beam has two axes at right angles to it, which follow it without turning about it.
-        straight = np.broadcast_to(np.eye(3), (len(entry), 3, 3))
+        straight = np.eye(3)[None].repeat(len(entry), axis=0)
         front_axes = _carried(straight[:, :, :2], straight[:, :, 2], front_normal)
         arriving_axes = _carried(front_axes, front_normal, arriving)
         within_axes = _carried(arriving_axes, arriving, within)
@@ -122,9 +125,8 @@ class Lens:
         That is the design alone, without what an oblique ray adds towards the edge of every strong lens.
         """
         front = (self.index - 1) * self.front.curvature
-        centre = float(self.thickness(_CENTRE, _CENTRE)[0])
         mean, difference = self.back.patch(x, y).curvatures()
-        arriving = front / (1 - centre / self.index * front)
+        arriving = front / (1 - self._centre_thickness / self.index * front)
         return 1000 * (arriving - (self.index - 1) * mean), 1000 * (self.index - 1) * difference
 
 

@@ -46,6 +46,8 @@ class Power:
 
     def distance_to(self, other: "Power") -> float:
         """The largest difference in any meridian."""
+        if other == self:
+            return 0.0
         return Power.of_matrix(self.matrix - other.matrix).strongest
 
     def __str__(self) -> str:

@@ -189,7 +189,7 @@ def _prism(measured: Floats, power: Floats, targets: Targets, tolerances: Tolera
     error = measured - targets.prism
     miss = math.hypot(*error)
     power_that_way = math.hypot(*(power @ error)) / miss if miss else 0
-    source = "ordered" if np.allclose(targets.prism, targets.ordered_prism, atol=0.005) else "designed"
+    source = "ordered" if math.dist(targets.prism, targets.ordered_prism) < 0.01 else "designed"
     amounts = math.hypot(*targets.prism), math.hypot(*measured)
     texts = prism_text(targets.prism), prism_text(measured)
     return Reading("prism", *amounts, tolerances.for_prism(power_that_way), miss, source, texts)

@@ -46,6 +46,8 @@ def read_holes(side: Side, outline: Floats | None, growth: float) -> tuple[Hole,
 
 def _points(drill: Drill) -> Floats:
     """A hole's centre, a slot's centre line, or a grid over a rectangle."""
+    if drill.end == (drill.x, drill.y):
+        return np.array([[drill.x], [drill.y]], dtype=np.float64)
     x, y = np.linspace((drill.x, drill.y), drill.end, 5).T
     return np.array(np.meshgrid(x, y) if drill.rectangle else (x, y)).reshape(2, -1)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _MAX_STEPS = 30
 _BLOCK_CENTRE = np.zeros((2, 1))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Lens:
     order: Order
     back: Torus
@@ -37,11 +38,11 @@ class Lens:
         """Along the block's axis."""
         return self.back.depth(*points) - sag(self.order.blank.front, *points)
 
-    @property
+    @cached_property
     def block_thickness(self) -> float:
         return float(self.thickness_at(_BLOCK_CENTRE)[0])
 
-    @property
+    @cached_property
     def waist(self) -> Floats:
         """The thinnest point inside the edge, or no point. Prism moves it off a minus lens's centre."""
         front, normal, vertex = self.order.blank.front, self.back.axes[2], self.back.vertex[:2]

@@ -48,7 +48,7 @@ class Torus:
         """The base meridian in degrees, from 0 up to 180."""
         return float(np.degrees(np.arctan2(self.axes[0, 1], self.axes[0, 0])) % 180)
 
-    @property
+    @cached_property
     def is_upright(self) -> bool:
         """Whether its normal at the vertex is the block's axis."""
         return not (self.vertex[:2].any() or self.axes[2, :2].any())
@@ -114,6 +114,8 @@ class Torus:
 
     def _solve(self, x: Floats, y: Floats) -> Floats:
         """Where lines along z meet the torus, all measured from the vertex."""
+        if self.is_upright:
+            return self._upright_depth(x, y)
         u, v, w = (a * x + b * y for a, b, _ in self.axes.tolist())
         du, dv, dw = self.axes[:, 2].tolist()
         # Start on the quadric of the same curvatures, which for a sphere is the answer.
@@ -132,3 +134,15 @@ class Torus:
                 if np.abs(step).max() < _LAST_STEP and by_z.max() < 0:
                     return z
         raise NoSurface
+
+    def _upright_depth(self, x: Floats, y: Floats) -> Floats:
+        """Without a tilt, `_equation` can be solved outright: first for `s`, and then for the depth."""
+        (ux, uy), (vx, vy) = self.axes[:2, :2].tolist()
+        u, v = ux * x + uy * y, vx * x + vy * y
+        with np.errstate(invalid="ignore"):
+            s = self.cross * v * v / (1 + np.sqrt(1 - (self.cross * v) ** 2))
+            rest = self.base * u * u + s * (2 - self.base * s)
+            z: Floats = rest / (1 + np.sqrt(1 - self.base * rest))
+        if np.isnan(z).any():
+            raise NoSurface
+        return z
