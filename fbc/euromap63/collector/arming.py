@@ -69,6 +69,9 @@ class Arming:
         """The present check has started a job."""
         self._events_in_doubt = False
         """The machine may have been restarted since our event logs were last requested."""
+        self._report_was_lost = False
+        """A report that gave rows has gone, so the event logs have very likely gone with it."""
+        self._single_row_jobs = 0
         self._restarted_at = 0.0
         job_list.show()
         self._warn_of_form()
@@ -103,9 +106,11 @@ class Arming:
         for name in [name for name in self._jobs.all() if name not in self._wanted]:
             results.append((yield from self._guarded(name, self._drop(name))))
         for name, kind in self._wanted.items():
+            yield from self._poll_meanwhile()
             silence = silence if self._progress.lines == lines else 0.0
             results.append((yield from self._guarded(name, self._keep(name, kind, info, silence))))
-        self._events_in_doubt = self._events_in_doubt and not all(results)
+        if all(results):
+            self._events_in_doubt = self._report_was_lost = False
         if self._started and info:
             yield from self._note_listed()
         is_free = silence or self.poll_interval is None  # Polling must not wait for it.
@@ -128,6 +133,11 @@ class Arming:
             return True
         return (yield from self._guarded(name, self._presence.renew_list(name, record)))
 
+    def _poll_meanwhile(self) -> Steps[None]:
+        """Between the steps of a check, which as a whole may take longer than a shot."""
+        if self.poll_interval is not None and self._orders.settings.shots_per_row:
+            yield from self.poll()
+
     def _ask_machine(self) -> Steps[Info | None]:
         orders, settings = self._orders, self._orders.settings
         was_away = "machine" in self._health.faults
@@ -137,6 +147,7 @@ class Arming:
         if settings.send_connect or not settings.send_getinfo or not was_in_touch:
             yield from self._inquiries.greeting.run()
             self._health.heal("machine")
+        yield from self._poll_meanwhile()
         info = yield from self._inquiries.getinfo()
         if orders.restarted:
             self._note_restart(orders.restarted)
@@ -242,6 +253,9 @@ class Arming:
         record = self._jobs.all()[name]
         ended_at_once = self._seems_one_shot(name, record)
         if has_stalled and ended_at_once:
+            self._single_row_jobs += 1
+        # A restart of the machine just after one shot looks the same, but hardly twice.
+        if has_stalled and ended_at_once and (self._progress.row_came_at_once or self._single_row_jobs > 1):
             yield from self._arm(name, REPORT, form=POLLED)
         elif has_stalled:
             yield from self._restart_stalled(name, record, listed)
@@ -265,6 +279,7 @@ class Arming:
         forms = [form for form in report_forms(self._dialect) if form != POLLED]
         forms[1:] = sorted(forms[1:], key=lambda form: form != REWRITE)
         form = forms[progress.restarts % len(forms)]
+        self._report_was_lost = not progress.restarts and self._dialect.findings.proved_form is not None
         progress.restarts += 1
         self._restarted_at = self._now()
         with contextlib.suppress(Refused):  # A job that writes nothing can double no row.
@@ -278,11 +293,16 @@ class Arming:
         has_report = self._names[REPORT] in self._wanted and self.poll_interval is None
         duplicates = self._dialect.findings.duplicates
         if duplicates == "refused" or (duplicates == "unknown" and not has_report):
-            if not silence and not self._events_in_doubt:
+            if has_report and not silence and not self._events_in_doubt:
                 return
             is_ended = yield from self._presence.repeat(name, record)
         elif self._events_in_doubt:
-            is_ended = yield from self._presence.end_safely(name)
+            is_ended = (yield from self._presence.end_safely(name)) or self._report_was_lost
+            if not is_ended:
+                self._orders.sessions.warn(
+                    f"{record.kind} may have been lost in a restart of the machine, which neither lists nor "
+                    "aborts the job. If no more events come, restart the machine and change JOBNAME."
+                )
         else:
             return
         if is_ended:

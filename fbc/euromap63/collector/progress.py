@@ -1,6 +1,7 @@
 """Whether rows arrive as they should. Only rows prove that a report runs."""
 
 import functools
+import math
 from collections import deque
 from datetime import date
 
@@ -21,6 +22,7 @@ from fbc.runtime.health import Health
 
 _NO_ROWS, _LOST_ROWS = "no rows", "lost rows"
 _SETTLES_FOR_A_LATE_ROW = 2
+_AT_ONCE_SECONDS = 3.0
 _GAPS_UNTIL_FAILING, _AMONG_ROWS = 3, 20
 
 
@@ -52,6 +54,9 @@ class Progress:
         self._longest_pause = 0.0
         """After which rows came by themselves although the counter had moved: some machines collect them."""
         self._stalled_since: float | None = None
+        self.requested_at = -math.inf
+        """When the report was last requested. Whoever requests it sets this."""
+        self.row_came_at_once = False
         self.restarts = 0
         """How often the report was requested again since the counter first moved without a row."""
 
@@ -123,6 +128,7 @@ class Progress:
 
     def _prove(self, record: Armed, rows: int) -> None:
         if not record.rows:
+            self.row_came_at_once = self._clock.monotonic() - self.requested_at <= _AT_ONCE_SECONDS
             self._health.log.info("the report has started: its first row has arrived")
             missing = jobs.left_out(record.tokens, self._health.details["values"])
             if missing:

@@ -181,6 +181,8 @@ class Starter:
         earlier = self._jobs.get(name) or Armed()
         watched = replace(record, counter=earlier.counter, counter_time=earlier.counter_time)
         self._jobs.put(name, replace(watched, job=job, accepted=False, rows=0))
+        if record.kind == REPORT:
+            self._progress.requested_at = self._now()
         if record.polled:
             yield from self._polling.poll(name, replace(record, job=job))
             log = Log()

@@ -8,11 +8,11 @@ from fbc.errors import PeerError
 from fbc.euromap63.collector import jobs
 from fbc.euromap63.collector.compose import file_of
 from fbc.euromap63.collector.forms import POLLED, REWRITE, learn_form, report_forms
-from fbc.euromap63.collector.jobs import REPORT
+from fbc.euromap63.collector.jobs import COUNTER, REPORT
 from fbc.euromap63.collector.one_shot import OneShots
 from fbc.euromap63.collector.orders import Orders
 from fbc.euromap63.collector.refusals import FULL, advice_on, is_about_wording
-from fbc.euromap63.collector.session import Refused
+from fbc.euromap63.collector.session import Refused, Unfinished
 from fbc.euromap63.collector.waiting import Steps
 from fbc.euromap63.files.codes import Code, Fault
 
@@ -81,6 +81,7 @@ class Trial:
         orders = self._orders
         if form == POLLED:
             return (yield from self._one_shots.refusal_of(self._tokens))
+        counter = yield from self._counter()
         name = orders.fresh_name()
         command = jobs.command(orders.spelling, orders.settings, name, REPORT, form, self._tokens)
         try:
@@ -89,10 +90,26 @@ class Trial:
             if not is_about_wording(refusal.fault):
                 raise
             return refusal.fault
+        shots = 0
+        if counter is not None and not orders.text(file_of(name, "dat")):
+            shots = ((yield from self._counter()) or 0) - counter
         has_written = bool(orders.text(file_of(name, "dat")))
         aborted = None
         with contextlib.suppress(Refused):
             aborted = yield from orders.abort_job(name)
         if aborted == "absent" and log.entry(2) and has_written:
             return Code.UNSUPPORTED.fault("the report ended after one row, although it was CYCLIC")
+        # Up to two shots may fall before the report's start, and one may be counted before its row.
+        if not has_written and shots > 2 + (orders.settings.shots_per_row or shots):
+            return Code.UNSUPPORTED.fault(f"the report gave no row in {shots} shots")
         return None
+
+    def _counter(self) -> Steps[int | None]:
+        """None unless the machine gives one-shot reports without waiting for a shot."""
+        one_shots = self._one_shots
+        if one_shots.form is None or self._orders.settings.job_start != "IMMEDIATE":
+            return None
+        try:
+            return one_shots.counter_in((yield from one_shots.row([COUNTER])), [COUNTER])
+        except (Refused, Unfinished):
+            return None

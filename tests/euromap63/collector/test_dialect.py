@@ -210,6 +210,7 @@ def test_a_reload_sees_a_changed_tokens_file_and_a_stated_default(tmp_path):
             {"JOBUPPERCASE=yes", "JOBREWRITE=yes", "FIRSTSESSION=1"},
         ),
         (("cyclic-ignored", "getinfo-refused"), {"JOBCYCLIC=no", "SENDGETINFO=no"}),
+        (("cyclic-silent",), {"JOBCYCLIC=no"}),
     ],
 )
 def test_the_doctor_prints_the_lines_that_worked(tmp_path, switches, lines):
@@ -220,6 +221,7 @@ def test_the_doctor_prints_the_lines_that_worked(tmp_path, switches, lines):
         return list(diagnose(settings, open_share(settings.session_path)))
 
     with Machine(Folder(tmp_path / "press"), quirks(*switches)).in_thread() as machine:
+        machine.cycle_seconds = 0.02 if machine.quirks.cyclic == "silent" else None
         assert {finding.mend for finding in findings() if finding.level != "ok"} == lines
         assert {finding.level for finding in findings(*lines)} == {"ok"}
     assert (machine.running, machine.folder.list()) == ([], [])

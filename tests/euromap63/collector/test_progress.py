@@ -122,9 +122,10 @@ def test_event_logs_alone_are_not_left_running_twice(rig, switches):
     assert sorted(job.kind for job in machine.running) == ["ALARMS", "CURRENT_ALARMS"]
 
 
+@pytest.mark.parametrize("switches", [(), ("abort-refused",), ("vendor-codes",)])
 @pytest.mark.parametrize("announced", [True, False])
-def test_a_restart_of_a_machine_that_takes_a_name_twice(rig, announced):
-    machine = site(rig, "name-twice", keys=["EVENTS=ALARMS"])
+def test_a_restart_of_a_machine_that_takes_a_name_twice(rig, announced, switches):
+    machine = site(rig, "name-twice", *switches, keys=["EVENTS=ALARMS"])
     wait_for_rows(rig)
     machine.cycle_seconds = None
     rig.advance(60)
@@ -134,6 +135,14 @@ def test_a_restart_of_a_machine_that_takes_a_name_twice(rig, announced):
     rig.advance(10)
     assert sorted(job.kind for job in machine.running) == ["ALARMS", "REPORT"]
     assert is_all_stored(rig, machine)
+
+
+def test_a_restart_after_a_single_shot_is_not_taken_for_a_lack_of_cyclic(rig):
+    machine = site(rig, "name-twice", "acknowledges-at-start", cycle=8)
+    wait_for_rows(rig, 1)
+    machine.restart(announced=False)
+    wait_for_rows(rig)
+    assert (len(reports(machine)), rig.health().details["dialect"]) == (1, [])
 
 
 def test_a_job_whose_session_got_no_answer_is_not_started_beside_itself(rig, monkeypatch):
