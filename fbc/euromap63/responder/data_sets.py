@@ -17,6 +17,13 @@ _MOST_ENTRIES = 1000
 _DEEPEST = 16
 # What Explorer, Finder and fbc itself leave in a folder.
 _is_litter = matcher("Thumbs.db", "desktop.ini", ".DS_Store", "~*.$fbc")
+# What hosts and machines exchange in a session folder.
+_is_session_traffic = matcher("SESS????.*", "*.job", "*.log", "*.dat", "*.id", "*.ini", "*.tmp")
+
+
+def could_be_data(name: str) -> bool:
+    """Whether a file in the session folder could belong to a data set."""
+    return not _is_litter(name) and not _is_session_traffic(name)
 
 
 def to_stored(dataset: DataSet) -> StoredDataSet:

@@ -4,7 +4,8 @@ A host that reads `/srv/fbc/press_1/a.job does not exist` cannot tell which of i
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 
 from fbc.euromap63.responder.settings import ResponderSettings
 from fbc.shares.location import LocalFolder, Location, joined, split
@@ -22,7 +23,10 @@ _REST = r"(?![\w-]|\.\w)((?:[\\/][^\s\\/:\"]+)*)"
 class HostPaths:
     """A path is named in full as the host spelled it; else by PATHMAP; else from the session folder on."""
 
-    def __init__(self, settings: ResponderSettings, open_share: Callable[[Location], Share]) -> None:
+    def __init__(
+        self, settings: ResponderSettings, open_share: Callable[[Location], Share], own: Mapping[str, Path]
+    ) -> None:
+        """`own` are this computer's other folders, each by the word that stands for it in an error."""
         self._session = open_share(settings.session_path)
         mapped = [(spelling, open_share(location)) for spelling, location in settings.path_map]
         self._map = PathMap([self._session], mapped)
@@ -32,6 +36,11 @@ class HostPaths:
         for key, location in (("VALUESPATH", settings.values_path), ("ORDERSPATH", settings.orders_path)):
             if location:
                 self._folders[printable(str(location))] = key
+        for word, folder in own.items():
+            if folder.name:  # A root would match every path.
+                # An OSError doubles the backslashes of a path.
+                for spelling in (str(folder), repr(str(folder))[1:-1]):
+                    self._folders.setdefault(spelling, word)
         self._named: dict[str, str] = {}
 
     def note(self, place: Place, spelling: str) -> None:

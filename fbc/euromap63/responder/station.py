@@ -37,7 +37,8 @@ class Responder(Station[ResponderSettings]):
         self._warned: set[str] = set()
         self._timer: Timer | None = None
         self.folder = Place(self.share(self.settings.session_path))
-        self._host_paths = HostPaths(self.settings, self.share)
+        own = {"STATEPATH": self.context.state_path, "(the INI's folder)": self.context.ini_path.parent}
+        self._host_paths = HostPaths(self.settings, self.share, own)
         self.ledger = Ledger(self.journal)
         self.jobs = Jobs(self)
         self.link = Link(self)

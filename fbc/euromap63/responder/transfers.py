@@ -15,6 +15,7 @@ from fbc.euromap63.responder.data_sets import (
     AwaitedFolder,
     DataSet,
     StoredDataSet,
+    could_be_data,
     files_in,
     from_stored,
     to_stored,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from fbc.euromap63.responder.running import RunningJob
 
 _ARCHIVE = "archive/"
+_OWN_FOLDER = "Name the file, or give the data set a folder of its own."
 
 
 def _key(archive: str) -> str:
@@ -43,6 +45,10 @@ def _is_folder(place: Place, spelling: str) -> bool:
         return True
     entry = place.share.stat(place.path)
     return entry is not None and entry.is_folder
+
+
+def _is_one_file(files: Mapping[str, bytes]) -> bool:
+    return len(files) == 1 and "/" not in min(files)
 
 
 def _name_in_folder(archive: str | None) -> str:
@@ -96,11 +102,16 @@ class Uploading(Task[Upload]):
 
     def _write(self, place: Place, dataset: DataSet) -> None:
         is_folder = _is_folder(place, self.command.file)
+        if not is_folder and isinstance(dataset, Mapping) and _is_one_file(dataset):
+            (dataset,) = dataset.values()
         if not isinstance(dataset, Mapping):
             if not is_folder:
                 place.share.publish(place.path, dataset)
                 return
             dataset = {_name_in_folder(self.command.archive): dataset}
+        elif place == self.station.folder and len(dataset) > 1:
+            message = f"the data set has {len(dataset)} files, which cannot be mixed with session files"
+            raise Refusal(Code.UPLOAD_DESTINATION, message, mend="Name a folder of its own.")
         elif not is_folder and place.share.stat(place.path):
             message = f"{place} is a file, and the data set has {len(dataset)} files"
             raise Refusal(Code.UPLOAD_DESTINATION, message, mend="Name a folder.")
@@ -214,11 +225,16 @@ class Downloading(Ordering[Download]):
             dataset = self._awaited.read(self._source, self._is_whole, now)
         else:
             dataset = self._awaited.read(self._is_whole, now)
-            if dataset and len(dataset) == 1 and "/" not in min(dataset):
+            if dataset and _is_one_file(dataset) and not self._keeps_name(dataset):
                 (dataset,) = dataset.values()
         if dataset is not None and not dataset:
             raise Refusal(Code.DOWNLOAD_SOURCE, f"{self._source} is empty")
         return dataset
+
+    def _keeps_name(self, files: Mapping[str, bytes]) -> bool:
+        """An archive keeps the name of a folder's only file, unless it is a `.set` file as UPLOAD writes."""
+        ((name, data),) = files.items()
+        return self.command.archive is not None and bool(data) and not name.lower().endswith(".set")
 
     def _await(self, source: Place, now: float) -> Awaited | AwaitedFolder:
         limit, settle = self.station.settings.max_file_size, self.station.settings.settle
@@ -237,12 +253,30 @@ class Downloading(Ordering[Download]):
     def _file_in_session_folder(self) -> str:
         """That folder is no data set. It may hold the file that an UPLOAD writes there, or a single other."""
         folder = self.station.folder
-        names = [entry.name for entry in folder.share.list("", "*.set") if not entry.is_folder]
+        own = self.job.own_files()
+        names = [
+            entry.name
+            for entry in folder.share.list("")
+            if not entry.is_folder
+            and could_be_data(entry.name)
+            and str(folder / entry.name).lower() not in own
+        ]
+        sets = [name for name in names if name.lower().endswith(".set")]
         usual = _name_in_folder(self.command.archive)
-        for fitting in ([name for name in names if name.lower() == usual.lower()], names):
-            if len(fitting) == 1:
-                return fitting[0]
-        raise Refusal(Code.DOWNLOAD_SOURCE, f"{folder} holds neither {usual} nor a single data set")
+        parts = [name for name in names if name not in sets]
+        fitting = [name for name in sets if name.lower() == usual.lower()]
+        if fitting:
+            # An UPLOAD writes this file as a whole data set, so only its namesakes raise a doubt.
+            parts = [name for name in parts if name.lower().startswith(usual.lower().removesuffix("set"))]
+        else:
+            fitting = sets
+        if len(fitting) != 1:
+            message = f"{folder} holds neither {usual} nor a single data set"
+            raise Refusal(Code.DOWNLOAD_SOURCE, message, mend=_OWN_FOLDER)
+        if parts:
+            message = f"{folder} holds {parts[0]} beside {fitting[0]}, and both may be of the data set"
+            raise Refusal(Code.DOWNLOAD_SOURCE, message, mend=_OWN_FOLDER)
+        return fitting[0]
 
     def _is_whole(self, data: bytes) -> bool:
         try:

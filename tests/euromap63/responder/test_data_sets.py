@@ -130,10 +130,12 @@ def test_an_upload_replaces_no_file_by_a_folder_and_tells_of_strangers(rig):
 
 def test_an_upload_with_one_forbidden_name_writes_nothing(rig):
     host = press(rig)
-    put(host, "in", {"a.bin": b"1", "j.log": b"2"})
+    put(host, "in", {"a.bin": b"1", "d.log": b"2"})
     run(host, 'DOWNLOAD "in" lid')
-    assert run(host, 'UPLOAD ".\\" lid') == ["06 13"]
-    assert not (host.folder / "a.bin").exists()
+    host.put("out/d.job", f'JOB d RESPONSE "d.log";\r\nUPLOAD ".\\" lid {NOW};\r\n')
+    host.ask('00000001 EXECUTE "out\\d.job";\r\n')
+    assert host.wait(lambda: host.log("out/d")) == ["06 13"]
+    assert not (host.folder / "out/a.bin").exists()
 
 
 def test_a_job_that_lies_in_the_folder_is_no_part_of_the_data_set(rig):
@@ -190,3 +192,37 @@ def test_several_files_with_every_operation_failing_in_turn(tmp_path, mode):
         assert tree(host.folder / "out") == MOULD
 
     at_every_operation(tmp_path, mode, flow, quick=4)
+
+
+def test_a_folder_with_one_file_comes_up_under_that_name(rig):
+    host = press(rig)
+    put(host, "in", {"mould.stp": b"abc"})
+    assert run(host, 'DOWNLOAD "in" lid') == ["ok"]
+    assert run(host, 'UPLOAD "out\\" lid') == run(host, 'UPLOAD "copy.stp" lid') == ["ok"]
+    assert tree(host.folder / "out") == {"mould.stp": b"abc"}
+    assert (host.folder / "copy.stp").read_bytes() == b"abc"
+
+
+@pytest.mark.parametrize(
+    ("names", "outcome"),
+    [
+        (["a.set", "shots.dat", "other.job", "other.log"], "ok"),
+        (["LID.set", "a.set", "shots.csv"], "ok"),
+        (["a.set", "robot.prg"], "06 15"),
+        (["lid.set", "LID.prg"], "06 15"),
+        (["a.set", "b.set"], "06 15"),
+    ],
+)
+def test_no_part_of_a_data_set_is_taken_from_the_session_folder(rig, names, outcome):
+    host = press(rig)
+    for name in names:
+        host.put(name, setpoints("SetCntMld 8"))
+    assert run(host, 'DOWNLOAD ".\\" lid') == [outcome]
+
+
+def test_several_files_are_not_uploaded_into_the_session_folder(rig):
+    host = press(rig)
+    put(host, "in", MOULD)
+    run(host, 'DOWNLOAD "in" lid')
+    assert run(host, 'UPLOAD ".\\" lid') == ["06 13"]
+    assert not (host.folder / "lid.set").exists()

@@ -139,3 +139,17 @@ def test_a_log_that_cannot_be_made_and_a_request_that_is_too_large(rig):
     answer += host.ask("x" * 2000)
     answer += "".join(path.read_text() for path in host.folder.glob("rejected/*.txt"))
     assert rig.folder.name not in answer
+
+
+def test_the_error_of_a_plug_in_shows_no_folder_of_this_computer(rig):
+    (rig.folder / "lost_driver.py").write_text(
+        "from fbc.euromap63.responder.driver import Driver\n"
+        "class Lost(Driver):\n"
+        "    def poll(self): return ()\n"
+        "    def dataset(self): return (self.context.folder / 'active.bin').read_bytes()\n"
+    )
+    host = press(rig, "DRIVER=lost_driver:Lost")
+    host.run('UPLOAD "a.set" ACTIVE START IMMEDIATE;')
+    assert host.wait(host.log) != ["ok"]
+    assert "active.bin" in host.text("j.log")
+    assert rig.folder.name not in host.text("j.log")
