@@ -40,12 +40,16 @@ _SIGNS_OF_GARBLING = (
     # Japanese in a Western code page: every second byte is one of these.
     r"(?:[\u0192\u201a\u02c6\u2030\u0160\u2039\u0152\u017d\u2018-\u201d\u2022\u02dc].){3}",
     r"(?:[\u0192\u201a].){2}",
+    # Signs that start a Japanese character or are a letter in DOS, and start no Western word.
+    rf"(?<![^\W_])[\xa3\u02c6\u02dc\u2030\u2122](?:[a-z]|{_LETTER})|\u2039[^\u203a]*\u0152|[a-z]\u0178",
     # A Western accent in a multi-byte code page: it takes the next letter along.
     r"[A-Za-z][a-z][\u4e00-\u9fff\uff61-\uff9f][a-z]",
     # Windows letters in a DOS code page: lines of boxes within a word.
     r"[\u2500-\u259f][^\W\d_]|[^\W\d_][\u2500-\u259f]",
 )
 _GARBLED = re.compile("|".join(_SIGNS_OF_GARBLING))
+# German and Nordic letters, with nothing else beside them that is not ASCII. Few garbled words are so.
+_UMLAUTS = re.compile(r"(?<![^\x00-\x7f])[ÄÖÜäöüßÅåÆæØø]{2,}+(?![^\x00-\x7f])")
 _WORD = re.compile(r"[^\W\d_]{2,}+")
 _ALPHABETS = {"LATIN", "CYRILLIC", "ARMENIAN", "HEBREW", "ARABIC", "SYRIAC", "THAANA", "THAI"}
 _EAST_ASIAN = re.compile(r"[\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7a3]")
@@ -164,7 +168,7 @@ def looks_garbled(text: str) -> bool:
     """
     if text.isascii():
         return False
-    if _GARBLED.search(text) or _is_misread_utf8(text):
+    if _GARBLED.search(_UMLAUTS.sub("a", text)) or _is_misread_utf8(text):
         return True
     return any(_mixes_alphabets(word) for word in _WORD.findall(text) if not word.isascii())
 

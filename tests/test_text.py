@@ -100,3 +100,13 @@ def test_text_in_a_wrongly_stated_code_page_is_noticed(word, written, read):
 )  # fmt: skip
 def test_ordinary_text_is_not_taken_for_garbled(text):
     assert not looks_garbled(text)
+
+
+@pytest.mark.parametrize("text", ["ÄÖÜ", "Test äöüß", "æøå", "£12", "Cap™ blue"])
+def test_western_letters_in_a_row_are_not_garbled(text):
+    assert not looks_garbled(text)
+
+
+@pytest.mark.parametrize(("text", "code_page"), [("金型", "cp932"), ("Łódź", "cp1250"), ("Öl", "cp437")])
+def test_short_words_of_other_code_pages_are_garbled(text, code_page):
+    assert looks_garbled(text.encode(code_page).decode("cp1252"))

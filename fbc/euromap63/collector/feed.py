@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from fbc.euromap63.collector.counts import Counts
-from fbc.euromap63.collector.parsers import Latest, stored_rows
+from fbc.euromap63.collector.parsers import Latest, stored_rows, without_stored_events
 from fbc.euromap63.collector.position import Look, Position
 from fbc.euromap63.collector.reading_log import Said
 from fbc.euromap63.collector.settings import CollectorSettings
@@ -42,6 +42,8 @@ class FeedState:
     """How many lines were set aside since the last one that was read."""
     unread_why: str = ""
     """The place and the reason of the first of them."""
+    recent_events: list[int] = field(default_factory=list)
+    """Their checksums, to know them again in a log that is written anew."""
 
     def note_unread(self, lines: Sequence[SetAside]) -> None:
         if lines and not self.unread:
@@ -225,7 +227,7 @@ class Feed:
         look = tail.look(position)
         if look is None:
             self._retire(state, key, harvest)
-            position = Position(replaced_lines=position.line)
+            position = Position(replaced_lines=max(position.line, position.replaced_lines))
             look = tail.look(position)
             assert look is not None  # any file fits its own start
         if not position.offset and not rotated:
@@ -251,7 +253,10 @@ class Feed:
         counted = state.counts.last
         harvest.items += stored_rows(harvest.batches, state.counts, self._latest)
         for batch in harvest.batches:
-            harvest.items += batch.others
+            harvest.items += without_stored_events(batch, state.recent_events)
+            # Until then, the machine may still be writing its old lines again.
+            if batch.may_repeat and batch.ends_with_news and not batch.more:
+                state.files[batch.file.lower()] = replace(batch.position, replaced_lines=0)
             harvest.remarks += batch.remarks
             if batch.rows or any(isinstance(each, Alarm | Change) for each in batch.others):
                 state.unread = 0

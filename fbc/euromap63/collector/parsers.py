@@ -2,9 +2,10 @@
 
 import functools
 import itertools
+import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import NamedTuple
 
 from fbc.errors import InputError
@@ -20,6 +21,7 @@ from fbc.text import with_stray_bytes_shown
 
 _MOST_INTERLEAVED = 8
 _LONGEST_REPEAT = 20_000
+_RECENT_EVENTS = 1000
 
 Latest = Callable[[int], Sequence[Entry]]
 """Gives so many of the newest stored rows."""
@@ -131,19 +133,21 @@ def _as_items(shots: list[_Shot]) -> list[Item]:
 
 
 def _shots_not_yet_stored(batch: Batch, counts: Counts, latest: Latest) -> list[_Shot]:
-    """A file that was written anew may keep some of its rows. Their times tell them from new ones."""
+    """A file that was written anew may keep some of its rows. Times or counters tell them from new ones."""
     shots = _shots(batch.rows, batch.file)
     if not batch.may_repeat:
         return shots
     entries = latest(min(batch.may_repeat, _LONGEST_REPEAT))
     stored = Counter(tuple(entry.values.values()) for entry in entries)
+    telling = _telling_tokens(shots, entries)
     fresh = []
     for shot in shots:
         values = tuple(shot.row.values)
-        if stored[values] and _has_time(shot.row):
+        if stored[values] and any(_has_value(shot.row, token) for token in telling):
             stored[values] -= 1
         else:
             fresh.append(shot)
+    batch.ends_with_news = bool(fresh) and fresh[-1] is shots[-1]
     if len(fresh) == len(shots):
         return shots
     # It is the same report still, so a changed row with an old COUNT does not start it again.
@@ -154,8 +158,40 @@ def _shots_not_yet_stored(batch: Batch, counts: Counts, latest: Latest) -> list[
     return fresh
 
 
-def _has_time(row: Row) -> bool:
-    return "TIME" in row.columns and row.values[row.columns.index("TIME")] is not None
+def _telling_tokens(shots: list[_Shot], stored: Sequence[Entry]) -> list[str]:
+    """The tokens that make two equal rows one shot.
+
+    A counter may have started again. It has not, if the file still holds the last row that was stored.
+    """
+    if not stored or list(stored[-1].values.values()) not in [shot.row.values for shot in shots]:
+        return ["TIME"]
+    if shots[0].record == 1:  # Each new job counts from 1.
+        return ["TIME", "ActCntCyc"]
+    return ["TIME", "ActCntCyc", "COUNT"]
+
+
+def _has_value(row: Row, token: str) -> bool:
+    return token in row.columns and row.values[row.columns.index(token)] is not None
+
+
+def without_stored_events(batch: Batch, recent: list[int]) -> list[Item]:
+    """What a batch has besides rows, less the events that stood in the file that it has replaced.
+
+    `recent` are the checksums of the latest events that were stored. Those of the new ones are added.
+    """
+    stored = Counter(recent if batch.may_repeat else ())
+    items = []
+    for item in batch.others:
+        if isinstance(item, Alarm | Change):
+            checksum = zlib.crc32(ascii(astuple(item)).encode())
+            batch.ends_with_news = not (stored[checksum] and item.machine_time)
+            if not batch.ends_with_news:
+                stored[checksum] -= 1
+                continue
+            recent.append(checksum)
+        items.append(item)
+    del recent[:-_RECENT_EVENTS]
+    return items
 
 
 def _without_repeats(shots: list[_Shot], last: int, latest: Latest) -> list[_Shot]:

@@ -38,7 +38,7 @@ class Position:
     """The file starts with the byte-order mark of UTF-8."""
     replaced_lines: int = 0
     """How many lines were read of the file that this one has replaced. It may repeat as many.
-    Zero again once this file has been read to its end."""
+    Zero again once this file ends in a new row or event."""
 
     def may_fit(self, start: bytes) -> bool:
         """Whether a file that begins with these bytes can be the one that this position belongs to."""

@@ -59,6 +59,8 @@ class Batch:
     """The shots or events that were set aside after the last one that was read."""
     may_repeat: int = 0
     """The file has replaced one of so many lines, whose rows may stand in it again."""
+    ends_with_news: bool = False
+    """Its last row or event did not stand in the replaced file."""
 
 
 class Tail:
@@ -111,8 +113,6 @@ class Tail:
         ):  # One row fills all that can be read at once.
             parsed = parse(piece.lines, position.header, "finished", at_start=not position.offset)
         self._advance(batch, look, piece, parsed)
-        if whole and batch.rows:
-            batch.position = replace(batch.position, replaced_lines=0)
         self._lookout.moved_to(batch.position)
         held = "\n".join([*piece.lines[parsed.taken :], piece.rest]).strip(_FILLER + "\n")
         self.held = with_stray_bytes_shown(held)

@@ -1,5 +1,6 @@
 """The type of a token, and how it turns a field of a report or an event log into a value."""
 
+import functools
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
@@ -10,6 +11,8 @@ from fbc.euromap63.files.values import PSEUDO_TOKENS, Value, is_text_token, read
 from fbc.text import CODE_PAGE_MEND, has_stray_bytes
 
 Form = Literal["number", "boolean", "text", "date", "time", "unknown"]
+TEXT_FORMS = ("text", "unknown")
+"""Those of a column that may hold a text."""
 ListedType = Callable[[str], str]
 """Gives a token's type as GETID lists it: A, N or B. Nothing for a token that is not listed."""
 
@@ -54,6 +57,8 @@ class _Spellings:
 
     def of(self, spelling: str) -> str:
         """The token as the list spells it, or nothing."""
+        if not self._stems:
+            return ""
         stem, bracket, indices = spelling.partition("[")
         known = self._stems.get(stem) or self._stems.get(stem.lower())
         return known + bracket + indices if known else ""
@@ -104,6 +109,7 @@ class KnownTokens:
         return Column(token, standard_form)
 
 
+@functools.lru_cache(maxsize=_MOST_REMEMBERED)
 def _by_the_standard(spelling: str) -> Column:
     stem = _stem(spelling)
     name = standard_names().get(stem.lower(), stem)

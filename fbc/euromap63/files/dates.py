@@ -33,6 +33,7 @@ _ADDED = re.compile(r"[ T](?:0?0:00(?::00)?|12:00(?::00)? AM)$|(?<=^[0-9]{8})[.,
 _PART = r"([0-9]{1,4}|[^\W\d_]{3,9})"
 _SEPARATOR = r"(?:[-/.,年月] ?| )"
 _THREE_PARTS = re.compile(rf"{_PART}{_SEPARATOR}{_PART}{_SEPARATOR}{_PART}[.日]?")
+_RUN_TOGETHER = re.compile(r"([0-9]{1,4})([A-Za-z]{3})([0-9]{1,4})")
 _TIME = re.compile(
     r"(?P<hour>[0-9]{1,2})(?P<mark>[-:.])(?P<minute>[0-9]{1,2})"
     r"(?:(?P=mark)(?P<second>[0-9]{1,2})(?:(?:[.,]|:(?=[0-9]{3}))(?P<fraction>[0-9]{1,9}))?)?"
@@ -190,7 +191,7 @@ def _parts(spelling: str, order: DateOrder) -> dict[str, str]:
             size = len(spelling) - 4 if letter == "y" else 2
             parts[letter], rest = rest[:size], rest[size:]
         return parts
-    match = _THREE_PARTS.fullmatch(spelling)
+    match = _THREE_PARTS.fullmatch(spelling) or _RUN_TOGETHER.fullmatch(spelling)
     return dict(zip(order, match.groups(), strict=True)) if match else {}
 
 

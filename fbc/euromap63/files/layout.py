@@ -1,13 +1,14 @@
-"""What a line of a report is, a header, a row of units or a shot, and which delimiter it has."""
+"""Whether a line of a report is a header, and which delimiter a line has."""
 
+import functools
 import re
 from collections.abc import Sequence
 
-from fbc.euromap63.files.columns import DECIMAL_COMMA, LIKE_A_NUMBER, Column, KnownTokens
+from fbc.euromap63.files.columns import DECIMAL_COMMA, LIKE_A_NUMBER, TEXT_FORMS, Column, KnownTokens
 from fbc.euromap63.files.dates import is_date, is_time
+from fbc.euromap63.files.units import is_units_row
 from fbc.euromap63.files.values import (
     DELIMITERS,
-    PSEUDO_TOKENS,
     QUOTED,
     is_quoted,
     read_number,
@@ -22,32 +23,29 @@ _NAME = re.compile(r'[^"\x00-\x1f]++')
 _FULL_TOKEN = re.compile(r"(?:Act|Set)[A-Z][a-z]++[A-Z]")
 _STARTS_AS_TOKEN = re.compile(r"@|(?:Act|Set)[A-Z]")
 _SEVERAL_TOKENS = re.compile(r"\s(?:@|(?:Act|Set)[A-Z]|(?:TIME|DATE|COUNT)\b)")
-_ENCLOSED = re.compile(rf'{QUOTED}|\[[^\[\]"]*+\]|\([^()"]*+\)')
+_ENCLOSED = re.compile(rf'{QUOTED}|\[[^\[\]"]*+\]|\([^()"]*+\)|\{{[^{{}}"]*+\}}')
 _INDICES = re.compile(r"(?<! ) *+\[[^\[\]]*+\]")
 _CUT_INDEX = re.compile(r"\[[0-9, ]*+$")
 _OTHER_DELIMITER = re.compile(r'[0-9"?] *+[;\t|]++ *+[-+0-9"?.]')
-_UNIT = re.compile(
-    r"[\[(].*[\])]|(?:°|deg ?)[CF]?|%|(?:[mµc]?m|ccm|cm[3³]|in|[µm]?s|sec|min|h|k?g|bar|psi|[kM]?Pa"
-    r"|k?N|Nm|kWh?|1|U|l|t)(?:/[a-z]+)?"
-    r"|rpm|pcs|celsius|seconds|cycles|shots|parts|cavities|[hms:]{5,8}|[ymdjt./-]{6,10}",
-    re.IGNORECASE,
-)
 # Excel's note of the delimiter says nothing that the other lines do not show.
 EMPTY_LINE = re.compile(r'(?:[,;| \t\x1a]|"")*+|"?sep=."?[,;\t]*+', re.IGNORECASE)
-_SUMMARY = re.compile(r"(?:total|sum|summe|gesamt|average|mean|mittelwert|min|max):?", re.IGNORECASE)
 # Tells most rows from a header without splitting them.
 _A_DECIMAL_OR_TIME = re.compile(r"(?:^|[,;])[0-9]++[.:][0-9:]++[,;]")
+_ODD_TOKEN = re.compile(r'[^"\s\x00-\x1f:?]++')
+_SHORT_NUMBER = re.compile(r"[-+]?[0-9]{1,2}(?:\.[0-9]++)?")
+_FIRST_NAME = re.compile(r"[A-Za-z]*+")
 _GLANCE = 200
+# A header is split again at each look at its file, and may have thousands of tokens.
+_HEADERS_KEPT = 64
 _MOST_JUDGED = 20_000
-_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?[0-9]")
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "vertical bars", ",": "commas"}
-_TEXT_PLACES = ("text", "unknown")
 
 
 def delimiter_name(delimiter: str) -> str:
     return _NAMES[delimiter]
 
 
+@functools.lru_cache(maxsize=_HEADERS_KEPT)
 def header_delimiter(line: str) -> str:
     """The delimiter that a header has most often. A token may hold any of them in its brackets."""
     outside = _ENCLOSED.sub("", _CUT_INDEX.sub("", line)).strip().rstrip(";")
@@ -56,12 +54,13 @@ def header_delimiter(line: str) -> str:
     return max(DELIMITERS, key=outside.count)
 
 
-def header_tokens(header: str) -> list[str]:
+@functools.lru_cache(maxsize=_HEADERS_KEPT)
+def header_tokens(header: str) -> tuple[str, ...]:
     """The fields of a header, without quotes and padding. A field may be empty."""
-    fields = split_fields(with_indices_joined(header), header_delimiter(header))
+    fields = split_fields(with_indices_joined(header), header_delimiter(header), all_tokens=True)
     if '"' not in header and " " not in header and "\t" not in header:
-        return fields
-    return [_INDICES.sub(_without_spaces, unquote(field).strip()) for field in fields]
+        return tuple(fields)
+    return tuple(_INDICES.sub(_without_spaces, unquote(field).strip()) for field in fields)
 
 
 def _without_spaces(match: re.Match[str]) -> str:
@@ -131,14 +130,16 @@ def could_be_token(text: str) -> bool:
 
 def is_header(line: str, header: str, columns: Sequence[Column], known: KnownTokens) -> bool:
     """Whether a line names columns. `header` and `columns` are those in force, if there are any."""
+    if (header and line == header) or _is_header_with_odd_tokens(line, columns):
+        return True
     if _A_DECIMAL_OR_TIME.search(line, 0, _GLANCE):
         return False
     # A wrap may cut the last token inside its brackets.
     names = _CUT_INDEX.sub("", with_indices_joined(line).rstrip(",;| \t"))
     delimiter = header_delimiter(names)
-    fields = [field.strip() for field in split_fields(names, delimiter)[:_MOST_JUDGED]]
+    fields = [field.strip() for field in split_fields(names, delimiter, all_tokens=True)[:_MOST_JUDGED]]
     tokens = [unquote(field).strip() for field in fields]
-    if not all(could_be_token(token) for token in tokens if token):
+    if not all(could_be_token(token) or known.has(token) for token in tokens if token):
         return False
     if not columns:
         if any(starts_as_token(token) or known.has(token) for token in tokens):
@@ -149,6 +150,25 @@ def is_header(line: str, header: str, columns: Sequence[Column], known: KnownTok
         return True
     is_as_wide = len(columns) in (len(fields), len(split_fields(line, delimiter)))
     return _is_a_new_header(fields, columns, known, is_as_wide=is_as_wide, quotes_all=header.startswith('"'))
+
+
+def _is_header_with_odd_tokens(line: str, columns: Sequence[Column]) -> bool:
+    """Whether a line starts with two tokens that no row has, so that even `100.1` after them is a token."""
+    first = _FIRST_NAME.match(line)
+    if not first or not _is_surely_a_token(first[0]) or (columns and columns[0].form in TEXT_FORMS):
+        return False
+    tokens = [token for token in header_tokens(line.rstrip(",;| \t")) if token]
+    if len(tokens) < 2 or not (tokens[1] == "TIME" or _is_surely_a_token(tokens[1])):
+        return False
+    # A header that was cut off may have a row after it, in the same line.
+    odd = [token for token in tokens if not could_be_token(token)]
+    return bool(odd) and all(_ODD_TOKEN.fullmatch(token) for token in odd) and _lacks_values(tokens)
+
+
+def _lacks_values(tokens: Sequence[str]) -> bool:
+    """A row's numbers repeat or are short. Tokens that are numbers are neither."""
+    short = any(_SHORT_NUMBER.fullmatch(token) for token in tokens)
+    return not short and len(set(tokens)) == len(tokens)
 
 
 def _is_a_new_header(
@@ -163,12 +183,12 @@ def _is_a_new_header(
     forms = [column.form for column in columns] if is_as_wide else ["unknown"] * len(fields)
     if any(token.isdigit() and not named[index] for index, token in enumerate(tokens)):
         # Those are a row's numbers, unless a token stands where no row could have it.
-        if (named[0] or vendors[0]) and not tokens[0].isdigit() and columns[0].form not in _TEXT_PLACES:
+        if (named[0] or vendors[0]) and not tokens[0].isdigit() and columns[0].form not in TEXT_FORMS:
             return True
         return any(_is_surely_a_token(field) and forms[i] != "text" for i, field in enumerate(fields))
     places = [index for index in range(len(fields)) if named[index] or vendors[index]]
     names = [index for index in places if not tokens[index].isdigit()]
-    if any(forms[index] not in _TEXT_PLACES for index in names):
+    if any(forms[index] not in TEXT_FORMS for index in names):
         return True
     if not is_as_wide:
         return any(not fields[index].startswith('"') for index in names) or 2 * sum(named) > len(fields)
@@ -197,7 +217,7 @@ def is_strange_header(first_lines: Sequence[str], columns: Sequence[Column]) -> 
     forms = {column.form for column in columns[: len(fields)]}
     if is_units_row(fields, columns[: len(fields)]):
         return False
-    if not forms.issubset(_TEXT_PLACES):
+    if not forms.issubset(TEXT_FORMS):
         return True
     # It would do as a row of texts. It is none if numbers follow.
     following = split_fields(first_lines[1], delimiter) if len(first_lines) > 1 else ["0"]
@@ -225,44 +245,3 @@ def continues_header(before: str, line: str, *, at_wrap_width: bool) -> bool:
     if any(map(starts_as_token, whole)):
         return True
     return not any(map(str.isdigit, whole)) and (at_wrap_width or before.endswith(","))
-
-
-def is_units_row(fields: Sequence[str], columns: Sequence[Column]) -> bool:
-    """Whether a line gives the columns' units, as in `-,-,s,bar`."""
-    units = dashes = ones = 0
-    typed = any(column.form not in _TEXT_PLACES for column in columns)
-    for field, column in zip(fields, columns, strict=True):
-        text = unquote(field).strip()
-        if column.form == "text" or not text:
-            continue
-        if column.form == "unknown" and is_quoted(field.strip()):
-            if not typed:
-                return False
-            continue
-        if text == "1":  # The unit of a count, or a count.
-            ones += 1
-            continue
-        if _STARTS_AS_NUMBER.match(text) and not _UNIT.fullmatch(text):
-            return False
-        if _UNIT.fullmatch(text) and text.strip("-./"):
-            units += typed or not (len(text) == 1 and text.isupper())
-        elif text == "-":
-            dashes += 1
-        elif not typed or text == "?":
-            return False
-    return units > ones or (dashes > 1 and (units > 0 or not ones))
-
-
-def holds_no_shot(fields: Sequence[str], columns: Sequence[Column]) -> bool:
-    """Whether a line has words where dates and numbers belong, as a translated header or a total has."""
-    if columns[0].form not in _TEXT_PLACES and _SUMMARY.fullmatch(unquote(fields[0])):
-        return True
-    words = 0
-    for field, column in zip(fields, columns, strict=True):
-        text = unquote(field).strip()
-        if column.form != "text" and text:
-            if _STARTS_AS_NUMBER.match(text) or is_date(text):
-                return False
-            words += column.form != "unknown" and text[0].isalpha() and not LIKE_A_NUMBER.fullmatch(text)
-    # One word alone may be a shot's failed measurement, but a shot would have its time or its COUNT.
-    return words > 1 or (words == 1 and any(column.token in PSEUDO_TOKENS for column in columns))

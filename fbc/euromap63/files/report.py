@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from fbc.errors import InputError, Problem
-from fbc.euromap63.files import layout
+from fbc.euromap63.files import layout, units
 from fbc.euromap63.files.columns import (
     KnownTokens,
     ListedType,
@@ -100,7 +100,7 @@ class ReportReader:
         self._may_wrap = "\n" in header or len(header) < _WRAP_WIDTH.stop
         whole = header.replace("\n", "")
         self._delimiter = layout.header_delimiter(whole)
-        tokens = layout.header_tokens(whole) if header else []
+        tokens = list(layout.header_tokens(whole)) if header else []
         self._width = len(tokens)
         """More than there are columns, if each line ends with a delimiter."""
         while tokens and not tokens[-1]:
@@ -182,9 +182,12 @@ class ReportReader:
         except InputError as error:
             reading.unreadable.append(Unreadable(first, with_stray_bytes_shown(line), error.message))
             return
-        if layout.is_units_row(fields, self._columns):
+        is_first = not reading.rows and first > 0 and after < len(physical)
+        if units.is_units_row(fields, self._columns) or (
+            is_first and units.are_units_of(fields, split_fields(physical[after], delimiter), self._columns)
+        ):
             reading.remarks.add("units-row", "a line of units is not a shot, and is left out")
-        elif layout.holds_no_shot(fields, self._columns):
+        elif units.holds_no_shot(fields, self._columns):
             reason = "the line has words where numbers belong"
             reading.unreadable.append(Unreadable(first, with_stray_bytes_shown(line), reason, False))
         else:
@@ -219,7 +222,10 @@ class ReportReader:
         return line, fields, after
 
     def _is_short(self, line: str, fields: list[str]) -> bool:
-        return len(fields) < self._width or line.count('"') % 2 == 1
+        if len(fields) < self._width:
+            return True
+        # The inch mark of `5" pipe` opens no text. A text that is cut after a doubled quote looks closed.
+        return line.count('"') % 2 == 1 and any(is_unclosed(each) or '""' in each for each in fields)
 
     def _overruns(self, line: str, longer: str, more: list[str], delimiter: str) -> bool:
         """Whether the next line is a padded row of its own, after one that was left unfinished."""
@@ -271,16 +277,14 @@ class ReportReader:
 
     def _respell_moments(self, reading: Reading) -> None:
         """Comes last, so that a later date can show the order of an earlier one."""
-        dates = _places(reading, "DATE")
+        dates = _misspelled(reading, "DATE", is_standard_date)
         self._dates.learn({str(values[column]) for _, values, column in dates})
         for index, values, column in dates:
-            if not is_standard_date(str(values[column])):
-                reading.remarks.index = index
-                values[column] = self._dates.date(str(values[column]), reading.remarks)
-        for index, values, column in _places(reading, "TIME"):
-            if not CLOCK.fullmatch(str(values[column])):
-                reading.remarks.index = index
-                values[column] = read_time(str(values[column]), reading.remarks)
+            reading.remarks.index = index
+            values[column] = self._dates.date(str(values[column]), reading.remarks)
+        for index, values, column in _misspelled(reading, "TIME", CLOCK.fullmatch):
+            reading.remarks.index = index
+            values[column] = read_time(str(values[column]), reading.remarks)
 
 
 def _above_a_header(line: Unreadable) -> Unreadable:
@@ -288,8 +292,10 @@ def _above_a_header(line: Unreadable) -> Unreadable:
     return replace(line, may_be_a_shot=_A_NUMBER_FIELD.search(line.text) is not None)
 
 
-def _places(reading: Reading, token: str) -> list[tuple[int, list[Value], int]]:
-    """For each row with a value of the token: the index of its line, its values, and the token's column."""
+def _misspelled(
+    reading: Reading, token: str, is_standard: Callable[[str], object]
+) -> list[tuple[int, list[Value], int]]:
+    """For each row that spells a token otherwise: the index of its line, its values, and the column."""
     places = []
     columns: tuple[str, ...] = ()
     column = None
@@ -297,7 +303,9 @@ def _places(reading: Reading, token: str) -> list[tuple[int, list[Value], int]]:
         if row.columns is not columns:
             columns = row.columns
             column = columns.index(token) if token in columns else None
-        if column is not None and row.values[column] is not None:
+        if column is None or row.values[column] is None:
+            continue
+        if not is_standard(str(row.values[column])):
             places.append((index, row.values, column))
     return places
 

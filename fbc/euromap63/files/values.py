@@ -107,25 +107,34 @@ def nearest_token(spelling: str, tokens: Iterable[str]) -> str:
 
 def with_indices_joined(line: str, count: int = 0) -> str:
     """A spreadsheet takes the comma in `ActTmpBrlZn[1,2]` for a delimiter, and saves it as one."""
-    return _SPLIT_INDICES.sub(r"[\1,\2]", line, count) if "[" in line else line
+    return _SPLIT_INDICES.sub(_joined_indices, line, count) if "[" in line else line
+
+
+def _joined_indices(match: re.Match[str]) -> str:
+    return f"[{match[1]},{match[2]}]"
 
 
 @functools.cache
-def _field_pattern(delimiter: str) -> re.Pattern[str]:
+def _field_pattern(delimiter: str, all_tokens: bool) -> re.Pattern[str]:
     mark = re.escape(delimiter)
     padding = rf"[^\S{mark}]*+"
     quoted = rf"{padding}{QUOTED}{padding}(?={mark}|\Z)"
     # A vendor's token may hold anything in its brackets. In any other field, brackets hold only indices.
-    vendors = rf"""{padding}@(?:[^{mark}\[(]++|\[[^\[\]"@]*+\]|\([^()"@]*+\)|[\[(])*+"""
+    start = "" if all_tokens else "@"
+    brackets = r"""\[[^\[\]"@]*+\]|\([^()"@]*+\)|\{[^{}"@]*+\}"""
+    vendors = rf"{padding}{start}(?:[^{mark}\[({{]++|{brackets}|[\[({{])*+"
     other = rf"(?:[^{mark}\[]++|\[[0-9*, ]*+\]|\[)*+"
     return re.compile(f"{quoted}|{vendors}|{other}")
 
 
-def split_fields(line: str, delimiter: str = ",") -> list[str]:
-    """Split at each LD outside quotes and a token's brackets. Fields keep their quotes and padding."""
-    if '"' not in line and "[" not in line and "(" not in line:
+def split_fields(line: str, delimiter: str = ",", *, all_tokens: bool = False) -> list[str]:
+    """Split at each LD outside quotes and a token's brackets. Fields keep their quotes and padding.
+
+    With `all_tokens`, as in a header, a field is a token even if it does not start with @.
+    """
+    if '"' not in line and "[" not in line and "(" not in line and "{" not in line:
         return line.split(delimiter)
-    pattern = _field_pattern(delimiter)
+    pattern = _field_pattern(delimiter, all_tokens)
     fields = []
     start = 0
     while start <= len(line):

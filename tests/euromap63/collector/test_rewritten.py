@@ -140,3 +140,41 @@ def test_a_row_that_the_first_release_took_for_a_header_is_forgotten_at_the_upgr
     spc.file.write_bytes(f'{text}"eve","J4"\r\n'.encode())
     rig.start().advance(3)
     assert spc.values() == [{"SetDescOp": "eve", "SetDescJob": "J4"}]
+
+
+@pytest.mark.parametrize("counter", ["ActCntCyc", "COUNT"])
+def test_a_file_without_times_that_keeps_its_last_rows(rig, counter):
+    spc = Followed(rig)
+    for last in range(3, 7):
+        rewrite(spc, f"{counter},ActTimCyc\r\n" + "".join(f"{n},9.5\r\n" for n in range(last - 2, last + 1)))
+    assert spc[counter] == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_counter_that_starts_again_in_a_new_file_loses_no_shot(rig):
+    spc = Followed(rig).add("ActCntCyc\r\n1\r\n2\r\n3\r\n")
+    rewrite(spc, "ActCntCyc\r\n1\r\n2\r\n")
+    assert spc["ActCntCyc"] == [1, 2, 3, 1, 2]
+
+
+def test_old_rows_that_are_written_again_with_pauses(rig):
+    header = HEADER.replace("COUNT", "@Shot")
+    spc = Followed(rig).add(header + "".join(map(line, (1, 2, 3, 4))))
+    rewrite(spc, header + line(2))
+    assert spc.add(line(3)).add(line(4)).add(line(5))["@Shot"] == [1, 2, 3, 4, 5]
+
+
+def test_an_event_log_that_keeps_its_last_events(rig):
+    press = armed(rig, "EVENTS=ALARMS")
+    for last in range(3, 7):
+        events = (f'{n},20260302,06:00:0{n},7,{n % 2},42,"Oil"\r\n' for n in range(last - 2, last + 1))
+        rig.kill()
+        press.path("fbca.dat").write_bytes("".join(events).encode())
+        rig.start().advance(3)
+    assert column(rig.folder, "number", "event") == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_rewritten_row_with_an_inch_mark_is_not_held_back(rig):
+    spc = Followed(rig)
+    for shot in (1, 2):
+        rewrite(spc, f'ActCntCyc,SetDescPrt\r\n{shot},5" pipe\r\n')
+    assert (spc["ActCntCyc"], spc["SetDescPrt"]) == ([1, 2], ['5" pipe'] * 2)
