@@ -18,16 +18,19 @@ if TYPE_CHECKING:
     from fbc.oma.files import LabelTable
 
 _OMA = "fbc.oma.files.describe"
+_HOST = "fbc.euromap63.files.describe_host"
 _MACHINE = "fbc.euromap63.files.describe_machine"
 # The first that recognises a file describes it, so the surest tests come first.
 _DESCRIBERS = (
     "fbc.takubo.describe",
     "fbc.mode4c.describe",
-    "fbc.euromap63.files.describe_host",
+    _HOST,
     _OMA,
     "fbc.oma.files.describe_labels",
     _MACHINE,
 )
+# Where no content is recognised, the reader that the extension names can still tell what is wrong.
+_BY_EXTENSION = {".job": _HOST, ".req": _HOST, ".set": _HOST, ".rsp": _MACHINE}
 _INI_START = re.compile(r"(?:\s*(?://|;|#)[^\r\n]*[\r\n])*\s*\[[^\r\n,\"]*?(\]|[\r\n])")
 _INI_KEY = re.compile(r"(?:^|[\r\n])\s*(ROLE|SESSIONPATH|STATEPATH)\s*=", re.IGNORECASE)
 
@@ -60,7 +63,7 @@ def describe_file(
         data = read_input(path, limit)
         if _is_ini(data):
             return _describe_ini(data, path, role)
-        module = _recognised_by(data, encoding)
+        module = _recognised_by(data, encoding, path.suffix.lower())
         if module == _OMA:
             description = _describe_oma(data, str(path), encoding, labels)
         elif module == _MACHINE:
@@ -96,7 +99,7 @@ def _describer(module: str) -> _Describer:
     return cast(_Describer, importlib.import_module(module))
 
 
-def _recognised_by(data: bytes, encoding: str) -> str:
+def _recognised_by(data: bytes, encoding: str, extension: str) -> str:
     """The module that knows this kind of file. Raises InputError, with the best cause that can be told."""
     for start, what in _NO_TEXT.items():
         if data.startswith(start):
@@ -108,6 +111,8 @@ def _recognised_by(data: bytes, encoding: str) -> str:
         raise InputError("the file holds only NUL bytes: its writing was cut off", line=1, column=1)
     if not decode(data, encoding).text.strip():
         raise InputError("the file is empty", line=1, column=1)
+    if extension in _BY_EXTENSION:
+        return _BY_EXTENSION[extension]
     raise InputError(
         "this is no kind of file that fbc reads",
         line=1,

@@ -84,3 +84,19 @@ def test_the_code_page_of_every_kind_of_file(tmp_path, text):
     assert all(problem.tolerance != "code-page" for problem in described(file, "cp1251").problems)
     file.write_bytes(text.format("一模").encode("gbk"))
     assert "一模" in str(described(file, "gbk").content)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.job", 'JOBB x RESPONSE "a.log";', "JOB"),
+        ("SESS0000.REQ", "00000001 CONECT;", "CONECT"),
+        ("lid.set", "DATASE 1;\r\nSET SetCntCyc 1;\r\nEND;", "DATASET"),
+        ("SESS0000.RSP", "00000001 PROCESED;", "PROCESSED"),
+        ("alarms.dat", "1,20260302,08:0", "an event's number, date, time"),
+    ],
+)
+def test_a_file_with_a_damaged_start_gets_its_cause(tmp_path, name, text, cause):
+    (tmp_path / name).write_bytes(f"{text}\r\n".encode())
+    errors = [each for each in described(tmp_path / name).problems if each.severity == "error"]
+    assert cause in f"{errors[0].message} {errors[0].mend}"

@@ -30,7 +30,9 @@ def recognise(data: bytes) -> bool:
 
 
 def describe(data: bytes, *, file: str, encoding: str = DEFAULT_ENCODING) -> Description:
-    describer = _describer(data)
+    """A file whose start is damaged is read as its extension says."""
+    by_extension = {".job": _job, ".req": _request, ".set": _dataset}
+    describer = _describer(data) or by_extension.get(file[-4:].lower())
     if describer is None:
         raise InputError("this is none of the files that a EUROMAP 63 host writes", file=file)
     return describer(data, file, encoding)

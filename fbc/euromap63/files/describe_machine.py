@@ -39,7 +39,10 @@ def describe(
     known = KnownTokens((), names, listed_type)
     # Reports and event logs are read as a collector reads them, where a stray byte costs only its value.
     text = decode_by_line(data, encoding)
-    match _kind(text[:_HEAD], known):
+    kind = _kind(text[:_HEAD], known)
+    if not kind and file.lower().endswith(".rsp"):
+        kind = "response"
+    match kind:
         case "report":
             read = report.read_report(text, types=listed_type, date_order=date_order, names=names)
             return describe_report(read)
@@ -80,7 +83,14 @@ def _kind(head: str, known: KnownTokens | None = None) -> str:
     # A header of names that nobody knows. An OMA record such as `DO=B` would pass for one.
     if first and "=" not in first[0] and report.starts_with_header(first[0]):
         return "report"
-    return "rows" if any(map(_is_row, first)) else ""
+    if any(map(_is_row, first)):
+        return "rows"
+    return "events" if any(map(_is_cut_event, first)) else ""
+
+
+def _is_cut_event(line: str) -> bool:
+    number, *rest = line.split(",")
+    return number.isdigit() and bool(rest) and is_date(rest[0])
 
 
 def _is_row(line: str) -> bool:
