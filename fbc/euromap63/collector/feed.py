@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+from fbc.euromap63.collector import copies
 from fbc.euromap63.collector.counts import Counts
 from fbc.euromap63.collector.parsers import Latest, stored_rows, without_stored_events
 from fbc.euromap63.collector.position import Look, Position
@@ -37,6 +38,8 @@ class FeedState:
     header: str = ""
     """For a file that has none: the last one seen, else what was ordered."""
     rotations: int = 0
+    written_whole: bool = False
+    """The machine writes all its rows again after a rotation, so the file is left to grow."""
     counts: Counts = field(default_factory=Counts)
     unread: int = 0
     """How many lines were set aside since the last one that was read."""
@@ -57,6 +60,8 @@ class Harvest:
     batches: list[Batch] = field(default_factory=list)
     more: bool = False
     waiting: bool = False
+    comparing: bool = False
+    """The new file may yet prove a copy of the rotated one, which must stay until then."""
     held_out: Held | None = None
     warnings: list[str] = field(default_factory=list)
     remarks: list[Said] = field(default_factory=list)
@@ -141,15 +146,17 @@ class Feed:
         rotated = [path for path in listing if self._is_rotated(path.lower())]
         # A machine that keeps its file open writes on to the renamed one, until a new file appears.
         moved_on = any(path.lower() == self._main for path in listing)
+        may_delete = moved_on and not harvest.comparing
         for batch in harvest.batches:
             with contextlib.suppress(Held, Missing):
-                if batch.file in rotated and batch.drained and batch.quiet and moved_on:
+                if batch.file in rotated and batch.drained and batch.quiet and may_delete:
                     self._share.remove(batch.file)
                 elif (
                     batch.file.lower() == self._main
                     and batch.drained
                     and grows
                     and not rotated
+                    and not state.written_whole
                     and self._is_large(batch)
                 ):
                     self.rotate(state, batch.file)
@@ -238,6 +245,10 @@ class Feed:
             elif any(look.size < each.offset for each in known) and not tail.is_quiet(look):
                 harvest.waiting = True  # It may be the same file, being written again from its start.
                 return
+        if key == self._main and not position.offset and (copied := self._copied(state, tail, look, harvest)):
+            position, look = copied
+        if key == self._main and harvest.comparing:
+            return
         batch = tail.read(position, look, parse, encoding, ended=rotated and moved_on)
         if batch.position.header != position.header and not rotated:
             state.header = batch.position.header
@@ -248,6 +259,31 @@ class Feed:
                 f"the last line of {tail.path} is not finished, and is held until it is. "
                 "If this file is written in one go, set ONESHOT=yes."
             )
+
+    def _copied(
+        self, state: FeedState, tail: Tail, look: Look, harvest: Harvest
+    ) -> tuple[Position, Look] | None:
+        """Where to read on, if our new file starts with all of the one that was rotated for its size."""
+        name = f"{self._stem}.{state.rotations:03}"
+        rotated = state.files.get(name)
+        is_rotated_by_size = self._settings.rotate and not state.written_whole
+        if not rotated or not is_rotated_by_size or rotated.offset < self._settings.rotate_size:
+            return None
+        start = self._share.read_part(name, 0, max(len(look.data), copies.COMPARED)).data
+        likeness = copies.likeness(start[: rotated.offset], look.data)
+        if likeness == "too short to tell" and not tail.is_quiet(look):
+            harvest.comparing = harvest.waiting = True
+        if likeness != "copy":
+            return None
+        harvest.comparing = look.size < rotated.offset
+        rest = tail.look(rotated)
+        if rest is None:
+            return None
+        state.written_whole = True
+        harvest.warnings.append(
+            f"the machine writes all of {tail.path} again with each row; going on with ROTATE=no for it"
+        )
+        return rotated, rest
 
     def _gather(self, state: FeedState, harvest: Harvest, *, alone: bool) -> None:
         counted = state.counts.last
