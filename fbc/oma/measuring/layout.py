@@ -37,7 +37,7 @@ def read_layout(job: EyeJob) -> Layout:
     prp = job.vector(name) or job.vector("SBOC") or (0.0, 0.0)
     distance, near = _reference_points(job, prp)
     side = Side(_as_laid_out(job), job.eye)
-    frame = read_frame(side, with_holes=False)
+    frame = read_frame(side, outline_only=True)
     if frame and not first_fault(side):
         placed = frame.placed(prp)
         shape = _thinned(placed.outline if placed.core is None else placed.core)

@@ -48,15 +48,18 @@ class Frame:
         )
 
 
-def read_frame(side: Side, *, with_holes: bool = True) -> Frame | None:
-    """None for an uncut lens, and after a fault."""
-    shape = _traced_shape(side) or _boxed_shape(side)
+def read_frame(side: Side, *, outline_only: bool = False) -> Frame | None:
+    """None for an uncut lens, and after a fault. `outline_only` skips the holes and the stated sizes."""
+    shape = _traced_shape(side)
+    if shape and not outline_only:
+        _compare_with_trace(side, shape.outline)
+    shape = shape or _boxed_shape(side)
     # 5.4.9: the edger cuts the shape larger by these.
     box, circumference = side.number("BSIZ") or 0, side.number("CSIZ") or 0
     if box and circumference:
         side.remarks.add(Code.OUT_OF_RANGE, "CSIZ", "BSIZ and CSIZ are both given. Keep one of them")
     growth = box / 2 + circumference / math.tau
-    holes = read_holes(side, shape.outline if shape else None, growth) if with_holes else ()
+    holes = () if outline_only else read_holes(side, shape.outline if shape else None, growth)
     if shape is None:
         _state_that_it_is_uncut(side)
         return None
@@ -98,7 +101,6 @@ def _traced_shape(side: Side) -> Shape | None:
         text = f"TRCFMT: {len(trace.radii)} radii over {width:.1f} by {height:.1f} mm are no frame's shape"
         side.remarks.add(Code.OUT_OF_RANGE, "TRCFMT", text)
         return None
-    _compare_with_trace(side, outline)
     return Shape(outline)
 
 

@@ -55,7 +55,7 @@ def boxed(width: float, height: float, diameter: float | None) -> Floats:
 
 
 def grown(points: Floats, by: float) -> Floats:
-    return points * (1 + by / lengths(points))
+    return points * (1 + by / lengths(points)) if by else points
 
 
 def encloses(points: Floats, x: float, y: float) -> bool:

@@ -34,6 +34,8 @@ def _turned(radians: float) -> Floats:
 
 def _tipped(radians: float, towards: float) -> Floats:
     """The rotation that tips z towards a meridian without turning about z."""
+    if not radians:
+        return np.eye(3)
     cos, sin = math.cos(radians), math.sin(radians)
     spin = np.eye(3)
     spin[:2, :2] = _turned(towards)
