@@ -52,6 +52,9 @@ class _Spellings:
     """A list of tokens, to be looked up in any letter case and with any indices."""
 
     def __init__(self, tokens: Iterable[str]) -> None:
+        tokens = list(tokens)
+        # Indices may hold letters too, as in @Ch[A,1].
+        self._whole = {token.lower(): token for token in tokens} | {token: token for token in tokens}
         stems = [token.partition("[")[0] for token in tokens]
         self._stems = {stem.lower(): stem for stem in stems} | {stem: stem for stem in stems}
 
@@ -59,6 +62,9 @@ class _Spellings:
         """The token as the list spells it, or nothing."""
         if not self._stems:
             return ""
+        whole = self._whole.get(spelling) or self._whole.get(spelling.lower())
+        if whole:
+            return whole
         stem, bracket, indices = spelling.partition("[")
         known = self._stems.get(stem) or self._stems.get(stem.lower())
         return known + bracket + indices if known else ""

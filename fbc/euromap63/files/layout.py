@@ -212,7 +212,7 @@ def is_strange_header(first_lines: Sequence[str], columns: Sequence[Column]) -> 
         return False
     if not all(could_be_token(field) and not LIKE_A_NUMBER.fullmatch(field) for field in fields):
         return False
-    if len(split_fields(line, delimiter)) != len(columns):
+    if len(columns) not in (len(fields), len(split_fields(line, delimiter))):
         return True
     forms = {column.form for column in columns[: len(fields)]}
     if is_units_row(fields, columns[: len(fields)]):
@@ -234,7 +234,11 @@ def continues_header(before: str, line: str, *, at_wrap_width: bool) -> bool:
         return False
     if re.match(r" [0-9,]*+\]", line):
         return True
+    if '"' in line and '"' not in before:
+        return False  # A padded row, with a text that may look like a token.
     whole = header_tokens(_CUT_INDEX.sub("", line.strip(",;| \t")))
+    if not at_wrap_width and whole[0].isdigit() and len(whole) == len(header_tokens(before.rstrip(";"))):
+        return False  # The same without quotes.
     # The first piece may be the end of a token, which can be all digits.
     if at_wrap_width and len(whole) > 1:
         whole = whole[1:]

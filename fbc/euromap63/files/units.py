@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from fbc.euromap63.files.columns import LIKE_A_NUMBER, TEXT_FORMS, Column
+from fbc.euromap63.files.columns import LIKE_A_NUMBER, NO_VALUE, TEXT_FORMS, Column
 from fbc.euromap63.files.dates import is_date
 from fbc.euromap63.files.values import PSEUDO_TOKENS, is_quoted, unquote
 
@@ -45,9 +45,11 @@ def is_units_row(fields: Sequence[str], columns: Sequence[Column]) -> bool:
             units += 1
         elif text == "-":
             dashes += 1
-        elif _STARTS_AS_NUMBER.match(text) or not typed or text == "?":
+        elif _STARTS_AS_NUMBER.match(text) or not typed or text == "?" or _is_failed_number(text):
             return False
-    if not ones:
+    if not typed:  # It would do as a row of texts.
+        return not has_a_text and units + dashes > max(ones, 1)
+    if not ones and not has_a_text:
         units += maybe_units
     if units:
         return units > ones or dashes > 1
@@ -70,6 +72,11 @@ def are_units_of(fields: Sequence[str], row: Sequence[str], columns: Sequence[Co
         texts[index] != "1" and _is_unit(texts[index]) and _STARTS_AS_NUMBER.match(row[index].strip())
         for index in places
     )
+
+
+def _is_failed_number(text: str) -> bool:
+    """Such as `****`. Dashes may also stand for no unit."""
+    return NO_VALUE.fullmatch(text) is not None and bool(text.strip("-"))
 
 
 def _is_unit(text: str) -> bool:

@@ -18,6 +18,14 @@ def test_a_rare_token(token, ordered):
     assert report.rows == [["20260302", "06:00:12", 1, 2]]
 
 
+def test_indices_in_another_letter_case():
+    assert read("count,@ch[a,1]", "1,2", header="COUNT,@Ch[A,1]").columns == ("COUNT", "@Ch[A,1]")
+
+
+def test_a_first_row_of_texts_that_ends_with_its_delimiter():
+    assert read("Max;Lid;", header="@Name,SetDescPrt").rows == [["Max", "Lid"]]
+
+
 def test_ordered_tokens_that_are_all_numbers():
     assert read("100.1,100.2", "1,2", header="100.1,100.2").rows == [[1, 2]]
 
@@ -50,11 +58,18 @@ def test_a_line_of_units(header, units):
         ("COUNT,@Class,@Size", "1,A,L", [1, "A", "L"]),
         ("COUNT,@Class,@Size", '1,"A","m"', [1, "A", "m"]),
         ("SetDescPrt,ActTimCyc,ActTmpOil", "Lid,-,-", ["Lid", None, None]),
+        ("COUNT,@Size", "****,L", [None, "L"]),
+        ("SetDescPrt,@Size", "Lid,s", ["Lid", "s"]),
         ("@a,@b,@c", '"s","m","l"', ["s", "m", "l"]),
     ],
 )
 def test_a_shot_that_looks_like_units(header, line, values):
     assert read(header, line, line).rows == [values, values]
+
+
+@pytest.mark.parametrize("text", ['"SetUp"', "SetUp", '"@x"'])
+def test_a_padded_first_row_is_not_the_rest_of_its_header(text):
+    assert read("COUNT,ActStsCyc", f" 12,{text}").rows == [[12, text.strip('"')]]
 
 
 @pytest.mark.parametrize("date", ["02MAR2026", "2Mar26", "2026Mar02"])
