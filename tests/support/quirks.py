@@ -34,7 +34,11 @@ class Quirks:
     """GETID lists it, and REPORT refuses it."""
 
     rewrite: str = ""
-    """`demanded`: other reports are refused. `always`: every report is rewritten, whatever was asked."""
+    """`demanded`: other reports are refused. `always`: every report is rewritten, whatever was asked.
+    `awaited`: other reports are accepted, and never run."""
+    keyword_error: int = 5
+    """The code with which a report is refused for its REWRITE or CYCLIC."""
+    most_reports: int = 99
     append: bool = True
     cyclic: str = ""
     """`refused`. `ignored`: the report ends after one row. `silent`: it runs and writes nothing."""

@@ -20,7 +20,14 @@ _PART_NAMES = {"1252": "Deckel grün", "936": "模具", "1251": "Крышка с
 _ODD_TOKENS = ("30001", "@T(1)", "@a/b%", "@010A\\B.C")
 _TEXTS = ("ActStsMach", "SetDescPrt", "@OrderNo")
 _UNITS = {"ActTimCyc": "s", "SetTimCyc": "s", "ActTimFill[1]": "s", "ActTimPlst[1]": "s"}
-_REFUSALS = {5: "syntax error", 6: "unknown parameter", 23: "not supported", 33: "running", 34: "running"}
+_REFUSALS = {
+    5: "syntax error",
+    6: "unknown parameter",
+    7: "too many",
+    23: "not supported",
+    33: "running",
+    34: "running",
+}
 _DONE, _RUNS = "done", "runs"
 
 
@@ -246,7 +253,11 @@ class Machine:
         job.once = "CYCLIC" not in words or quirks.cyclic == "ignored"
         known = {"DATE", "TIME", "COUNT", *self.tokens} - {quirks.unknown_token}
         if "CYCLIC" in words and quirks.cyclic == "refused":
-            return 5
+            return quirks.keyword_error
+        if quirks.rewrite == "awaited" and "REWRITE" not in words:
+            return _RUNS
+        if sum(other.kind == "REPORT" for other in self.running) >= quirks.most_reports:
+            return 7
         if refusal := self._open(job, "REPORT", words):
             return refusal
         if not known.issuperset(job.tokens):
@@ -269,7 +280,7 @@ class Machine:
         job.kind, job.file = kind, words[words.index("START") - 1]
         job.rewrites = "REWRITE" in words or (quirks.rewrite == "always" and kind == "REPORT")
         if quirks.rewrite == "demanded" and "REWRITE" not in words:
-            return 5
+            return quirks.keyword_error
         if "APPEND" in words and not quirks.append:
             return 5
         if not quirks.takes_name_twice and any(other.name == job.name for other in self.running):

@@ -88,6 +88,11 @@ class Arming:
         """As it is in force, which for a slow machine is longer than the INI's."""
         return self._orders.settings.timeout
 
+    @property
+    def batch_deadline(self) -> float:
+        """When a stalled report that the machine lists is to be started again."""
+        return self._progress.batch_deadline
+
     def after_reading(self) -> bool:
         """Takes note of what the files have brought. True if a check is needed at once."""
         self._progress.note_rows()
@@ -106,13 +111,15 @@ class Arming:
         for name in [name for name in self._jobs.all() if name not in self._wanted]:
             results.append((yield from self._guarded(name, self._drop(name))))
         for name, kind in self._wanted.items():
-            yield from self._poll_meanwhile()
             silence = silence if self._progress.lines == lines else 0.0
-            results.append((yield from self._guarded(name, self._keep(name, kind, info, silence))))
+            steps = self._keep(name, kind, info, silence)
+            if kind != REPORT:
+                steps = self._between_polls(steps)
+            results.append((yield from self._guarded(name, steps)))
         if all(results):
             self._events_in_doubt = self._report_was_lost = False
         if self._started and info:
-            yield from self._note_listed()
+            yield from self._between_polls(self._note_listed())
         is_free = silence or self.poll_interval is None  # Polling must not wait for it.
         if all(results) and is_free and self._inquiries.retry_is_due:
             yield from self._ask_again()
@@ -131,12 +138,21 @@ class Arming:
         record = self._jobs.get(name)
         if not record or not record.accepted or not self._starter.log(name).entry(2):
             return True
-        return (yield from self._guarded(name, self._presence.renew_list(name, record)))
+        return (yield from self._guarded(name, self._between_polls(self._presence.renew_list(name, record))))
 
     def _poll_meanwhile(self) -> Steps[None]:
-        """Between the steps of a check, which as a whole may take longer than a shot."""
-        if self.poll_interval is not None and self._orders.settings.shots_per_row:
+        if self._polls_for_shots and self._polling.is_due:
             yield from self.poll()
+
+    @property
+    def _polls_for_shots(self) -> bool:
+        return self.poll_interval is not None and bool(self._orders.settings.shots_per_row)
+
+    def _between_polls(self, steps: Steps[None]) -> Steps[None]:
+        """An exchange may take longer than a shot."""
+        if not self._polls_for_shots:
+            return steps
+        return self._orders.sessions.interleaved(steps, self._poll_meanwhile)
 
     def _ask_machine(self) -> Steps[Info | None]:
         orders, settings = self._orders, self._orders.settings
@@ -149,6 +165,7 @@ class Arming:
             self._health.heal("machine")
         yield from self._poll_meanwhile()
         info = yield from self._inquiries.getinfo()
+        yield from self._poll_meanwhile()
         if orders.restarted:
             self._note_restart(orders.restarted)
         if info and (code_page := jobs.code_page(info)):
@@ -259,8 +276,29 @@ class Arming:
             yield from self._arm(name, REPORT, form=POLLED)
         elif has_stalled:
             yield from self._restart_stalled(name, record, listed)
+        elif self._must_make_room(record):
+            yield from self._count_in_place_of_report(name, record)
         elif not listed and not ended_at_once and (yield from self._presence.is_lost(name, record, silence)):
             yield from self._arm(name, REPORT)
+
+    def _must_make_room(self, record: Armed) -> bool:
+        """A machine with room for one report cannot show its counter beside ours.
+
+        The break may cost a shot, so it is made only for a report that has never given a row.
+        """
+        is_unproved = not record.rows and self._dialect.findings.proved_form is None
+        waited = self._now() - self._progress.requested_at
+        return self._progress.is_full and is_unproved and waited >= self._orders.settings.silence / 2
+
+    def _count_in_place_of_report(self, name: str, record: Armed) -> Steps[None]:
+        if not (yield from self._presence.end_safely(name)):
+            return
+        self._jobs.update(name, accepted=False)
+        has_stalled = yield from self._progress.has_stalled()
+        if has_stalled:
+            yield from self._arm(name, REPORT, form=self._next_form())
+        else:
+            yield from self._starter.start(name, record, quiet=True)
 
     def _seems_one_shot(self, name: str, record: Armed) -> bool:
         """A machine that ignores CYCLIC writes one row, and logs the report as done."""
@@ -271,20 +309,27 @@ class Arming:
     def _restart_stalled(self, name: str, record: Armed, listed: bool | None) -> Steps[None]:
         """First as it was, then in the other forms. Polling loses shots, so it is left to the user."""
         progress, silence = self._progress, self._orders.settings.silence
-        if listed and record.rows and progress.stalled_seconds < silence:
+        if listed and record.rows and self._now() < progress.batch_deadline:
             return  # Some machines write their rows in batches.
         long_ago = self._now() - self._restarted_at >= _SILENCES_BETWEEN_RESTARTS * silence
         if progress.restarts >= _QUICK_RESTARTS and not long_ago:
             return
-        forms = [form for form in report_forms(self._dialect) if form != POLLED]
-        forms[1:] = sorted(forms[1:], key=lambda form: form != REWRITE)
-        form = forms[progress.restarts % len(forms)]
         self._report_was_lost = not progress.restarts and self._dialect.findings.proved_form is not None
-        progress.restarts += 1
+        form = self._next_form()
         self._restarted_at = self._now()
         with contextlib.suppress(Refused):  # A job that writes nothing can double no row.
             yield from self._starter.end(name)
         yield from self._arm(name, REPORT, form=form)
+
+    def _next_form(self) -> str:
+        """The form for one more restart of a report that gives no rows."""
+        forms = [form for form in report_forms(self._dialect) if form != POLLED]
+        # The usual form goes first, unless even a one-shot report has worked only with REWRITE.
+        fixed = 0 if self._one_shots.form == REWRITE else 1
+        forms[fixed:] = sorted(forms[fixed:], key=lambda form: form != REWRITE)
+        form = forms[self._progress.restarts % len(forms)]
+        self._progress.restarts += 1
+        return form
 
     def _keep_unlisted_log(self, name: str, record: Armed, silence: float) -> Steps[None]:
         """No counter shows that an event log is lost. Where it cannot be repeated, it follows the report."""

@@ -148,6 +148,9 @@ def _report(caller: Caller, ids: Ids | None) -> Iterator[Finding]:
     for token in trial.refused_tokens:
         unknown[token] = jobs.nearest_other(token, ids or settings.saved_ids)
     yield from _tokens(settings, unknown)
+    if caller.one_shots.left_out:
+        message = f"the machine leaves {', '.join(caller.one_shots.left_out)} out of the report"
+        yield Finding("error", "PARAMETERS", message, "Correct it, or take it out.")
     for doubt in trial.doubts:
         yield Finding("warning", "REPORT", doubt)
 

@@ -91,12 +91,18 @@ class Keeper:
             return self._checked
         if self._retry_at is not None:
             return self._retry_at
-        routine = self._checked + _SILENCES_BETWEEN_CHECKS * self._settings.silence
+        # Polling goes on through a restart of the machine, so nothing shows that the event logs are lost.
+        hides_restarts = self._arming.poll_interval is not None and self._settings.events
+        silences = 1 if hides_restarts else _SILENCES_BETWEEN_CHECKS
+        routine = self._checked + silences * self._settings.silence
         return min(routine, self._overdue())
 
     def _overdue(self) -> float:
         if self._arming.poll_interval is None:
-            return self._quiet_since + min(self._silence, self._settings.silence)
+            overdue = self._quiet_since + min(self._silence, self._settings.silence)
+            if self._arming.batch_deadline > self._checked:
+                return min(overdue, self._arming.batch_deadline)
+            return overdue
         # A poll shows that the machine is there, and a check would make it miss shots.
         return self._quiet_since + max(self._settings.silence, 2 * self._arming.timeout)
 
@@ -131,7 +137,7 @@ class Keeper:
             self._end(well=False)
         else:
             self._turn_in(self._step_pause)
-            longest = _LONGEST_POLLING_STEP if self._exchange == "poll" else _LONGEST_STEP
+            longest = _LONGEST_STEP if self._arming.poll_interval is None else _LONGEST_POLLING_STEP
             self._step_pause = min(self._step_pause * 1.5, longest)
 
     def _begin(self) -> Steps[bool]:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from fbc.errors import PeerError
 from fbc.euromap63.collector.compose import file_of
 from fbc.euromap63.collector.forms import PLAIN, REWRITE
-from fbc.euromap63.collector.jobs import COUNTER, token_type
+from fbc.euromap63.collector.jobs import COUNTER, left_out, token_type
 from fbc.euromap63.collector.orders import Orders, Output
 from fbc.euromap63.collector.refusals import is_about_wording
 from fbc.euromap63.collector.session import Refused
@@ -24,12 +24,19 @@ class OneShots:
         self._orders = orders
         self.form: str | None = None
         """PLAIN or REWRITE, once the machine has accepted one of them."""
+        self.left_out: list[str] = []
+        """The tokens that `refusal_of` last found to be accepted, and to have no column."""
+        self._unanswered = 0
+        """How many gave no file. Until one does, the forms take turns: a machine may ignore the wrong one."""
 
     def row(self, tokens: Sequence[str]) -> Steps[Output]:
         """The report's file. Raises Unfinished if none comes in TIMEOUT."""
         name, output = yield from self._request(tokens, self._orders.settings.timeout)
         if not self._is_final(output, tokens):
-            raise (yield from self._orders.give_up(name, "REPORT"))
+            self._unanswered += 1
+            unfinished = yield from self._orders.give_up(name, "REPORT")
+            self._orders.clear(name)
+            raise unfinished
         self._orders.clear(name)
         return output
 
@@ -68,7 +75,11 @@ class OneShots:
             if not is_about_wording(refusal.fault):
                 raise
             return refusal.fault
-        if not self.report(output, tokens).rows:
+        report = self.report(output, tokens)
+        if report.rows:
+            self.left_out = left_out(tokens, report.columns)
+        else:
+            self._unanswered += 1
             with contextlib.suppress(PeerError):  # If it stays, it ends with the next shot.
                 yield from orders.abort_job(name)
         return None
@@ -79,6 +90,8 @@ class OneShots:
         named = [token for token in tokens if token in words and token not in PSEUDO_TOKENS]
         if len(named) == 1 and (yield from self.refusal_of(named)):
             return named
+        if fault.code is Code.UNKNOWN_PARAMETER and self.form is None:
+            yield from self.refusal_of(tokens[:1])  # Finds the form, so that the search needs only one.
         if fault.code is not Code.UNKNOWN_PARAMETER:
             if not (yield from self.refusal_of(tokens)):
                 return []
@@ -105,16 +118,23 @@ class OneShots:
         try:
             return (yield from self._request_in(forms[0], tokens, patience, job))
         except Refused as refusal:
-            fault = refusal.fault
-            if len(forms) == 1 or not is_about_wording(fault) or fault.code is Code.UNKNOWN_PARAMETER:
+            if len(forms) == 1 or not is_about_wording(refusal.fault):
                 raise
-        return (yield from self._request_in(forms[1], tokens, patience, job))
+            first = refusal
+        try:
+            return (yield from self._request_in(forms[1], tokens, patience, job))
+        except Refused as refusal:
+            if first.fault.code is Code.UNKNOWN_PARAMETER and not refusal.is_away:
+                raise first from None
+            raise
 
     def _forms(self) -> list[str]:
         if self.form is not None:
             return [self.form]
         forms = [REWRITE, PLAIN] if self._orders.settings.job_rewrite else [PLAIN, REWRITE]
-        return forms if self._orders.dialect.is_open("job_rewrite") else forms[:1]
+        if not self._orders.dialect.is_open("job_rewrite"):
+            return forms[:1]
+        return forms[::-1] if self._unanswered % 2 else forms
 
     def _request_in(
         self, form: str, tokens: Sequence[str], patience: float, job: str

@@ -118,7 +118,10 @@ class Orders:
 
     def abort(self, what: str, name: str = "") -> Steps[None]:
         command = abort_command(what, name)
-        check((yield from self.run(self.fresh_name(), [command])), command)
+        job = self.fresh_name()
+        log = yield from self.run(job, [command])
+        self.clear(job)
+        check(log, command)
 
     def abort_job(self, job: str) -> Steps[Aborted]:
         try:

@@ -54,9 +54,13 @@ class Progress:
         self._longest_pause = 0.0
         """After which rows came by themselves although the counter had moved: some machines collect them."""
         self._stalled_since: float | None = None
+        self._row_came_alone = False
+        """The latest row came in this run and by itself, so the machine does not seem to collect them."""
         self.requested_at = -math.inf
         """When the report was last requested. Whoever requests it sets this."""
         self.row_came_at_once = False
+        self.is_full = False
+        """The machine had no room for the latest report of the counter."""
         self.restarts = 0
         """How often the report was requested again since the counter first moved without a row."""
 
@@ -66,8 +70,11 @@ class Progress:
         return self._health.counts["rows"] + self._health.counts["set-aside"]
 
     @property
-    def stalled_seconds(self) -> float:
-        return 0.0 if self._stalled_since is None else self._clock.monotonic() - self._stalled_since
+    def batch_deadline(self) -> float:
+        """Until then, the rows of a stalled report may still come in one batch."""
+        if self._stalled_since is None:
+            return -math.inf
+        return self._last_row + self._orders.settings.silence
 
     def note_rows(self) -> None:
         """Credits the rows that were stored since the last call to the report that is on record."""
@@ -89,6 +96,7 @@ class Progress:
         now = self._clock.monotonic()
         if self._stalled_since is not None and not self.restarts:
             self._longest_pause = now - self._last_row
+        self._row_came_alone = total == self._rows + 1
         self._rows, self._last_row = total, now
         self._stalled_since, self.restarts = None, 0
         self._health.heal(_NO_ROWS)
@@ -111,10 +119,13 @@ class Progress:
         record = self._jobs.all()[self._name]
         if counter is None or self.lines != lines:
             return False
+        if record.counter is None:
+            self._count_from_latest_row(record)
         if record.counter is None or counter < record.counter or self._is_unreadable():
             self._jobs.update(self._name, counter=counter, counter_time=self._clock.time())
             return False
         if not self._is_overdue(counter - record.counter, self._clock.time() - record.counter_time):
+            self._jobs.put(self._name, record)
             return False
         yield from pause(self._clock.monotonic, _SETTLES_FOR_A_LATE_ROW * settings.settle)
         yield from self.drain()
@@ -123,8 +134,16 @@ class Progress:
         if self._stalled_since is None:
             self._stalled_since = self._clock.monotonic()
         self._health.fault(_NO_ROWS, self._stall_sentence(record, counter))
-        self._jobs.update(self._name, counter=counter)
+        self._jobs.update(self._name, counter=counter, counter_time=record.counter_time)
         return True
+
+    def _count_from_latest_row(self, record: Armed) -> None:
+        """A row that holds the counter spares a second reading, and the shots that are lost until then."""
+        stored = self._health.details["values"].get(COUNTER)
+        is_by_shot = bool(self._orders.settings.shots_per_row)
+        if record.rows and self._row_came_alone and is_by_shot and isinstance(stored, int | float):
+            record.counter = int(stored) + 1  # A row may show the counter from before its own shot.
+            record.counter_time = self._clock.time() - (self._clock.monotonic() - self._last_row)
 
     def _prove(self, record: Armed, rows: int) -> None:
         if not record.rows:
@@ -137,15 +156,22 @@ class Progress:
             learn_form(self._orders.dialect, record.form, rewrites_one_shots=self._one_shots.form == REWRITE)
 
     def _read_counter(self) -> Steps[int | None]:
+        self.is_full = False
         try:
             output = yield from self._orders.in_either_case(functools.partial(self._one_shots.row, [COUNTER]))
         except Unfinished:
-            return None  # The machine writes even this row only with a shot.
+            # The machine may write even this row only with a shot, and be idle.
+            if self._orders.dialect.findings.proved_form is None:
+                self._warn_of_no_counter(
+                    "a one-shot report gave no row. If the machine makes shots, check PATHMAP and JOBREWRITE"
+                )
+            return None
         except Refused as refusal:
             if is_away(refusal):
                 raise
             self._has_counter = refusal.fault.code is not Code.UNKNOWN_PARAMETER
-            cause = "the machine runs as many jobs as it can" if refusal.fault.code in FULL else refusal.fault
+            self.is_full = refusal.fault.code in FULL
+            cause = "the machine runs as many jobs as it can" if self.is_full else refusal.fault
             self._warn_of_no_counter(str(cause))
             return None
         counter = self._one_shots.counter_in(output, [COUNTER])
@@ -177,10 +203,10 @@ class Progress:
         if self._orders.dialect.findings.proved_form is None:
             advice = (
                 "If this stays, set JOBCYCLIC=no for a machine without CYCLIC, or PATHMAP if it writes the "
-                "file elsewhere."
+                "file elsewhere, or try fewer PARAMETERS."
             )
         return (
-            f"the machine's cycle counter {COUNTER} went from {record.counter} to {counter}, and no row came "
+            f"the machine's cycle counter {COUNTER} has risen to {counter}, and no row came "
             f"from job {job}, although the machine accepted it. fbc requests it again. {advice}"
         )
 

@@ -98,6 +98,10 @@ class Sessions:
         self.now: Now = pace.now
         self.warn = warn
         self.latest = Transcript()
+        self._is_waiting = False
+        """The latest request is in the folder, or its answer is awaited."""
+        self._takes_turns = False
+        """Each request first lets its caller do something else."""
         self._mark = str(10_000 + zlib.crc32(name.lower().encode()) % 90_000)
         self._serials = itertools.count(secrets.randbelow(1000))
         self._unread: dict[int, Stillness] = {}
@@ -112,12 +116,32 @@ class Sessions:
 
         It takes the first of `numbers` that is free, by default from FIRSTSESSION on.
         """
+        if self._takes_turns:
+            yield
         claim = yield from self._claim(command, numbers or self.settings.session_numbers)
-        answer = yield from self._answer(claim)
+        self._is_waiting = True
+        try:
+            answer = yield from self._answer(claim)
+        finally:
+            self._is_waiting = False
         with contextlib.suppress(Held):
             self.share.remove(f"{claim.stem}.REQ", only_if=claim.request)
             self.share.remove(f"{claim.stem}.{self.settings.answer_extension}")
         return answer
+
+    def interleaved(self, steps: Steps[None], meanwhile: Callable[[], Steps[None]]) -> Steps[None]:
+        """Runs `steps`, and `meanwhile` before each of their requests and in each pause between two."""
+        while True:
+            self._takes_turns = True
+            try:
+                next(steps)
+            except StopIteration:
+                return
+            finally:
+                self._takes_turns = False
+            if not self._is_waiting:
+                yield from meanwhile()
+            yield
 
     def sweep(self) -> None:
         """Clear our own requests and answers. Call it only between exchanges."""

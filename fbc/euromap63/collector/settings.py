@@ -130,7 +130,9 @@ class CollectorSettings(FtpSettings):
         "missed. If not given, fbc finds out.",
     )
     report_interval: PositiveSeconds = Field(
-        0.5, description="How often a machine that has no CYCLIC is asked for its latest shot."
+        0.5,
+        description="How often a machine that has no CYCLIC is asked for its latest shot. "
+        "If not given, more often in a fast cycle.",
     )
     job_upper_case: bool = Field(
         False,

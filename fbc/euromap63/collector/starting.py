@@ -76,7 +76,9 @@ class Starter:
             of_tokens = fault.code is Code.UNKNOWN_PARAMETER
             if not is_about_wording(fault) or not may_search:
                 raise self._refusal(name, record, fault)
-            may_be_tokens = of_tokens or (is_vague(fault) and not faults) or len(forms) == 1
+            # Some machines have the code of an unknown token for a keyword too.
+            is_news = of_tokens and all(each.code is not Code.UNKNOWN_PARAMETER for each in faults)
+            may_be_tokens = is_news or (is_vague(fault) and not faults) or len(forms) == 1
             if record.kind == REPORT and may_be_tokens:
                 unknown = yield from self._one_shots.unknown_among(self._tokens(record, forms[0]), fault)
                 if unknown:
@@ -86,7 +88,7 @@ class Starter:
                     forms, faults = all_forms, []
                     continue
             faults.append(fault)
-            forms = [] if of_tokens else forms[1:]
+            forms = forms[1:]
         self._next_search[name] = self._now() + _SECONDS_BETWEEN_SEARCHES
         raise self._refusal(name, record, faults[-1] if of_tokens else faults[0])
 

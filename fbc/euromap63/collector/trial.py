@@ -13,7 +13,7 @@ from fbc.euromap63.collector.one_shot import OneShots
 from fbc.euromap63.collector.orders import Orders
 from fbc.euromap63.collector.refusals import FULL, advice_on, is_about_wording
 from fbc.euromap63.collector.session import Refused, Unfinished
-from fbc.euromap63.collector.waiting import Steps
+from fbc.euromap63.collector.waiting import Steps, pause
 from fbc.euromap63.files.codes import Code, Fault
 
 _SETTLES_FOR_A_REFUSAL = 8
@@ -48,6 +48,8 @@ class Trial:
     def _try_tokens(self) -> Steps[None]:
         one_shots = self._one_shots
         fault = yield from self._orders.in_either_case(functools.partial(one_shots.refusal_of, self._tokens))
+        if not fault and one_shots.form is None and self._orders.dialect.is_open("job_rewrite"):
+            yield from one_shots.refusal_of(self._tokens)  # No row came, so this tries the other form.
         if fault:
             self.refused_tokens = yield from one_shots.unknown_among(self._tokens, fault)
             self._tokens = [token for token in self._tokens if token not in self.refused_tokens]
@@ -91,18 +93,35 @@ class Trial:
                 raise
             return refusal.fault
         shots = 0
-        if counter is not None and not orders.text(file_of(name, "dat")):
-            shots = ((yield from self._counter()) or 0) - counter
+        if counter is not None:
+            shots = yield from self._shots_without_a_row(name, counter)
         has_written = bool(orders.text(file_of(name, "dat")))
         aborted = None
         with contextlib.suppress(Refused):
             aborted = yield from orders.abort_job(name)
         if aborted == "absent" and log.entry(2) and has_written:
             return Code.UNSUPPORTED.fault("the report ended after one row, although it was CYCLIC")
-        # Up to two shots may fall before the report's start, and one may be counted before its row.
-        if not has_written and shots > 2 + (orders.settings.shots_per_row or shots):
+        if not has_written and self._are_too_many(shots):
             return Code.UNSUPPORTED.fault(f"the report gave no row in {shots} shots")
+        if not has_written and (counter is None or shots > (orders.settings.shots_per_row or shots)):
+            self.doubts.append("the report was accepted, and gave no row so far. `fbc run` goes on to try it")
         return None
+
+    def _shots_without_a_row(self, name: str, first: int) -> Steps[int]:
+        """Watches the counter for up to TIMEOUT, unless the machine is idle or the row comes."""
+        orders, shots = self._orders, 0
+        deadline = orders.sessions.now() + orders.settings.timeout
+        is_row_due = orders.settings.shots_per_row == 1
+        while not orders.text(file_of(name, "dat")):
+            shots = ((yield from self._counter()) or first) - first
+            if shots <= 0 or not is_row_due or self._are_too_many(shots) or orders.sessions.now() >= deadline:
+                break
+            yield from pause(orders.sessions.now, orders.settings.settle)
+        return shots
+
+    def _are_too_many(self, shots: int) -> bool:
+        """Up to two shots may fall before the report's start, and one may be counted before its row."""
+        return shots > 2 + (self._orders.settings.shots_per_row or shots)
 
     def _counter(self) -> Steps[int | None]:
         """None unless the machine gives one-shot reports without waiting for a shot."""

@@ -13,6 +13,8 @@ from fbc.euromap63.files.report import starts_with_header
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}")
 _EVENT_START = re.compile(r'\s*[0-9]+\s*[,;\t][^,;\t]*[,;\t]\s*"?[0-9]{1,2}:[0-9]{2}:[0-9]{2}')
 _USUAL_TOKEN = re.compile(r'\s*"?(?:DATE|TIME|COUNT|Act|Set)', re.IGNORECASE)
+_NUMBER = re.compile(r"""\s*"?[-+]?(?!1"?\s*$|1/)[0-9]""")  # `1` and `1/min` are units.
+_UNIT = re.compile(r'\s*(?:"?-"?|[^"0-9][^"]*|"(?:s|mm|bar|%|.{1,2}C|\[.*\])")\s*')
 _QUOTED = re.compile(r'"[^"]*"')
 _SEPARATOR = re.compile(r"[,;\t]")
 # The NULs belong to the line ends of UTF-16.
@@ -59,6 +61,16 @@ def header_of(data: bytes) -> bytes:
     return b""
 
 
+def head_of(data: bytes) -> bytes:
+    """The header with the row of units that some machines put below it, in which nothing is a number."""
+    header = header_of(data)
+    below = first_row(data[len(header) :])
+    fields = _SEPARATOR.split(_text(below))
+    if header and not any(map(_NUMBER.match, fields)) and any(map(_UNIT.fullmatch, fields)):
+        return header + below
+    return header
+
+
 def unfinished_row(data: bytes) -> bytes:
     """What follows the last whole row."""
     if ends_line(data):
@@ -95,6 +107,8 @@ def join_rows(end: bytes, rotated: bytes, doubtful: bytes, upload: bytes) -> Joi
         return join_bytes(rotated + end, doubtful, upload) or _join_unfinished_row(whole, half, upload)
     if new and new.startswith(half):
         return Joint(new[len(half) :], repeated=len(upload) - len(new) + len(half))
+    if not new and half and ends_line(upload) and any(row.startswith(half) for row in _whole_rows(upload)):
+        return Joint(b"", remove=len(half), repeated=len(upload))  # The half line was a try of this repeat.
     if half.startswith(new):
         return _nothing_new(upload)
     # Mostly the unfinished line is an earlier try of this repeat, which was cut too soon to be known as one.
@@ -113,9 +127,9 @@ def _after_repeat(whole: bytes, rotated: bytes, doubtful: bytes, upload: bytes) 
 
     A machine puts the header before its rows whenever it finds no file, so a repeat may gain or lose one.
     """
-    header = header_of(upload)
+    header = head_of(upload)
     rows = upload[len(header) :]
-    doubtful = doubtful[len(header_of(doubtful)) : len(doubtful) - len(unfinished_row(doubtful))]
+    doubtful = doubtful[len(head_of(doubtful)) : len(doubtful) - len(unfinished_row(doubtful))]
     if header and header.startswith(whole):  # The file has no row yet.
         new_rows = _after_repeated_rows(rotated, doubtful, rows)
         if new_rows is not None:
@@ -129,7 +143,7 @@ def _after_repeat(whole: bytes, rotated: bytes, doubtful: bytes, upload: bytes) 
         has_other_header = any(map(header_of, _whole_rows(whole)[1:]))
         return None if has_other_header else b""
     if rotated:
-        whole = rotated + whole[len(header_of(whole)) :]
+        whole = rotated + whole[len(head_of(whole)) :]
     return _after_repeated_rows(whole, doubtful, rows)
 
 

@@ -10,6 +10,7 @@ from fbc.euromap63.ftp.joining import (
     Joint,
     ends_line,
     first_row,
+    head_of,
     header_of,
     join_bytes,
     join_rows,
@@ -119,7 +120,7 @@ class Uploads:
         _remember(self._rotated_rows, path, end[: len(end) - len(half)])
         if not half:
             return b""
-        start = header_of(self._share.read_part(rotated, 0, _WINDOW).data) + half
+        start = head_of(self._share.read_part(rotated, 0, _WINDOW).data) + half
         self._share.append(path, start)
         self._shorten(rotated, len(half))
         return start

@@ -11,7 +11,7 @@ from fbc.euromap63.collector.doctor import diagnose
 from fbc.service.config import load_config
 from fbc.shares.opening import open_share
 from tests.support.press import collector_ini, column, stored
-from tests.support.quirks import quirks
+from tests.support.quirks import Quirks, quirks
 from tests.support.quirky_machine import Folder, Machine
 from tests.support.quirky_site import PARAMETERS, faults, is_all_stored, sent, site, start, wait_for_rows
 
@@ -225,6 +225,27 @@ def test_the_doctor_prints_the_lines_that_worked(tmp_path, switches, lines):
         assert {finding.mend for finding in findings() if finding.level != "ok"} == lines
         assert {finding.level for finding in findings(*lines)} == {"ok"}
     assert (machine.running, machine.folder.list()) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("fields", "cycle", "words"),
+    [
+        ({"left_out_token": "@OrderNo"}, None, "leaves @OrderNo out"),
+        ({"rewrite": "demanded", "keyword_error": 6}, None, "JOBREWRITE=yes"),
+        ({"rewrite": "awaited"}, 0.05, "JOBREWRITE=yes"),
+        ({"cyclic": "silent"}, 0.3, "JOBCYCLIC=no"),
+    ],
+)
+def test_the_doctor_passes_no_report_that_lacks_its_rows_or_a_token(tmp_path, fields, cycle, words):
+    ini = tmp_path / "fbc.ini"
+    ini.write_text(collector_ini("SETTLE=0.05", "TIMEOUT=3", parameters=PARAMETERS))
+    settings = load_config(ini).settings["PRESS"]
+    with Machine(Folder(tmp_path / "press"), Quirks(**fields)).in_thread() as machine:
+        machine.cycle_seconds = cycle
+        findings = [
+            each for each in diagnose(settings, open_share(settings.session_path)) if each.level != "ok"
+        ]
+    assert [words in f"{each.message} {each.mend}" for each in findings] == [True]
 
 
 def test_fbc_ask_speaks_the_dialect_that_the_service_has_found(rig, capsys):

@@ -134,6 +134,20 @@ def test_a_repeat_after_the_file_was_rotated(folder, with_header, restart):
         assert (old + folder.file.read_bytes()).replace(HEADER, b"") == b"".join(ROWS[:5]), at
 
 
+@pytest.mark.parametrize("units", [b"-,s,1\r\n", b'"","s",""\r\n', b"hh:mm:ss,[s],1/min\r\n"])
+@pytest.mark.parametrize("at", [None, 30, 45, 55])
+def test_a_repeat_below_a_row_of_units_after_the_file_was_rotated(folder, units, at):
+    header, *rows = report("TIME,ActTimCyc,ActCntCyc", "08:00:{n:02},12.5,{n}")
+    head = header + units
+    folder.start(head + rows[0])
+    folder.uploads.append("fbcr.dat", rows[1])  # Its reply is lost.
+    rotated = folder.rotate()
+    folder.cut((head + rows[1])[:at])
+    folder.append(head + rows[1])
+    folder.append(rows[2])
+    assert (rotated.read_bytes(), folder.file.read_bytes()) == (head + rows[0] + rows[1], head + rows[2])
+
+
 def test_the_rest_of_a_row_after_the_file_was_rotated(folder):
     folder.start(HEADER + ROWS[0] + ROWS[1][:20])
     rotated = folder.rotate()
