@@ -75,15 +75,15 @@ class Fetcher:
         # A conventional design has generator curves and no surface.
         if not (spellings or answer.text("LDPATH") or answer.text("GBASE") or answer.text("GBASEX")):
             raise Refusal(Status.HOST_ERROR, "the answer has STATUS=0, but neither LDPATH nor GBASE")
-        # A copy for one machine may lie where we cannot look.
-        needed = [each for each in spellings if self._place(each)]
-        if not needed and not (self.keys and spellings != file_paths(answer)):
-            needed = spellings[:1]
-        for spelling in needed:
-            files[spelling] = self._read(spelling, earlier)
-        for spelling in (each for each in spellings if not needed):
-            with contextlib.suppress(NoSurface):
+        # A copy for one machine may lie where we cannot look, but then a file or a key must be left.
+        known = [each for each in spellings if self._place(each)]
+        has_keys = spellings != file_paths(answer)
+        for spelling in known or spellings[:1]:
+            try:
                 files[spelling] = self._read(spelling, earlier)
+            except NoSurface:
+                if known or not has_keys:
+                    raise
         return files
 
     def _place(self, spelling: str) -> Place | None:
