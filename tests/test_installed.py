@@ -55,6 +55,8 @@ def test_the_installed_demo(tmp_path, source):
         "UPLOAD",
         "STATUS=0",
         "GBASE=",
+        "surface verified",
+        "STATUS=8 (R: Surface not as ordered: sphere: ordered -2.50, measured -2.25",
         "PRESS_2 ",
         "PRESS_3 ",
     ):

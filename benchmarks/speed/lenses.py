@@ -81,6 +81,7 @@ class Designs:
         seconds, data = self._lab.submit(job, lambda path: path.write_bytes(request))
         answer, path = read(data), self._lab.sdf / f"{job}.SDF"
         expect((answer.job, answer.integer("STATUS")), (job, 0), "the LMS's job and status")
+        expect(answer.all("XSTATUS"), (), "the remarks on a surface that is verified")
         self.sdf = path.read_bytes()
         path.unlink()
         surfaces = read(self.sdf).surfaces

@@ -80,7 +80,7 @@ def check(
     if found.state == "failed" and settings.verify == "refuse":
         errors = [each for each in _remarks(found, "E") if each.code == SURFACE_DIFFERS]
         first = next(each for each in errors if each.text.startswith(_DIFFERS))
-        cause = f"{first.text}, eye {first.side}"
+        cause = f"{first.side}: {first.text}"
         return Checked(stopped(order, answer, cause).add(*errors))
     # The design station may be an fbc too, and have said the same.
     said = details(answer)
