@@ -49,7 +49,9 @@ class Presence:
 
     def repeat(self, name: str, record: Armed) -> Steps[bool]:
         """Requests an event log again. True if it was ended after that, and must be started anew."""
-        if not (yield from self._starter.repeat(name, record)):
+        # Beside a first one it would double events, so it writes elsewhere if it can be ended again.
+        aside = self._dialect.findings.duplicates != "refused" and (yield from self._can_abort())
+        if not (yield from self._starter.repeat(name, record, aside=aside)):
             self._dialect.learn_duplicates("refused")
             return False
         if self._dialect.findings.duplicates == "refused":
@@ -71,6 +73,14 @@ class Presence:
         """Aborts a job. True if it is now sure not to run."""
         try:
             return (yield from self._starter.end(name, quiet=True)) != "unclear"
+        except Refused as refusal:
+            if refusal.is_away:
+                raise
+            return False
+
+    def _can_abort(self) -> Steps[bool]:
+        try:
+            return (yield from self._orders.abort_job(self._orders.fresh_name())) != "unclear"
         except Refused as refusal:
             if refusal.is_away:
                 raise

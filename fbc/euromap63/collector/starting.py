@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fbc.errors import PeerError
 from fbc.euromap63.collector import jobs
+from fbc.euromap63.collector.compose import file_of
 from fbc.euromap63.collector.following import Following
 from fbc.euromap63.collector.forms import PLAIN, POLLED
 from fbc.euromap63.collector.job_list import JobList
@@ -92,19 +93,29 @@ class Starter:
         self._next_search[name] = self._now() + _SECONDS_BETWEEN_SEARCHES
         raise self._refusal(name, record, faults[-1] if of_tokens else faults[0])
 
-    def repeat(self, name: str, record: Armed) -> Steps[bool]:
-        """Requests an event log again as it is. False if the machine refuses, because it runs."""
-        job = record.job or name
+    def repeat(self, name: str, record: Armed, *, aside: bool = False) -> Steps[bool]:
+        """Requests an event log again. False if the machine refuses, because it runs.
+
+        With `aside` it gets files of its own, which nobody reads. The caller must then end it.
+        """
+        orders, job = self._orders, record.job or name
         form = record.form
         if form is None:
             form = jobs.forms_for(record.kind, self._orders.dialect)[0]
-        if form == PLAIN:
+        files, text = job, self._text(job, replace(record, form=form))
+        if form == PLAIN and not aside:
             yield from self._clear_the_way(name, record.kind)
+        if aside:
+            self._jobs.update(name, accepted=False)  # If fbc stops now, it must not pass for the real one.
+            files = orders.fresh_name()
+            command = orders.spelling.event(job, record.kind, form, file_of(files, "dat"))
+            text = orders.sessions.encode(orders.spelling.job(job, file_of(files, "log"), [command]))
         try:
-            yield from self._orders.start(job, self._text(job, replace(record, form=form)))
+            yield from orders.start(files, text)
         except Refused as refusal:
             if not may_be_running(refusal.fault):
                 raise
+            self._jobs.update(name, accepted=True)
             return False
         return True
 

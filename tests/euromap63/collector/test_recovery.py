@@ -104,3 +104,17 @@ def test_polling_follows_a_fast_cycle_and_slows_down_after_it(rig):
     polls = len(sent(machine, "REPORT"))
     rig.advance(10)
     assert len(sent(machine, "REPORT")) - polls <= 20
+
+
+@pytest.mark.parametrize("switches", [(), ("abort-first",)])
+def test_finding_out_that_a_name_is_taken_twice_doubles_no_event(rig, switches):
+    machine = site(rig, "cyclic-refused", "name-twice", *switches, keys=["EVENTS=ALARMS"])
+    most = 0
+    for number in range(1, 100):
+        rig.advance(0.5)
+        most = max(most, len(machine.running))
+        machine.alarm(number)
+    rig.advance(2)
+    alarms = [int(event.values["alarm"]) for event in stored(rig.folder, "event")]
+    assert (most, len(machine.running), alarms) == (2, 1, sorted(set(alarms)))
+    assert alarms[-50:] == list(range(50, 100))
