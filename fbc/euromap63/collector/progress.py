@@ -57,7 +57,7 @@ class Progress:
         self._row_came_alone = False
         """The latest row came in this run and by itself, so the machine does not seem to collect them."""
         self.requested_at = -math.inf
-        """When the report was last requested. Whoever requests it sets this."""
+        """When the report was last requested, or answered once it is accepted. The starter sets this."""
         self.row_came_at_once = False
         self.is_full = False
         """The machine had no room for the latest report of the counter."""
@@ -147,13 +147,20 @@ class Progress:
 
     def _prove(self, record: Armed, rows: int) -> None:
         if not record.rows:
-            self.row_came_at_once = self._clock.monotonic() - self.requested_at <= _AT_ONCE_SECONDS
+            self.row_came_at_once = self._seconds_since_start(record) <= _AT_ONCE_SECONDS
             self._health.log.info("the report has started: its first row has arrived")
             missing = jobs.left_out(record.tokens, self._health.details["values"])
             if missing:
                 self._health.error(f"the machine leaves {', '.join(missing)} out of the report")
         if record.form is not None and (record.polled or rows == PROVING_ROWS):
             learn_form(self._orders.dialect, record.form, rewrites_one_shots=self._one_shots.form == REWRITE)
+
+    def _seconds_since_start(self, record: Armed) -> float:
+        """Since the machine answered the report's request, which a slow one does long after it was made."""
+        now, answered_at = self._clock.monotonic(), self._orders.answered_at
+        if record.accepted or self.requested_at == -math.inf:
+            return now - self.requested_at
+        return now - answered_at if answered_at > self.requested_at else 0.0
 
     def _read_counter(self) -> Steps[int | None]:
         self.is_full = False

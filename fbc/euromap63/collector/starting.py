@@ -202,6 +202,8 @@ class Starter:
         else:
             log = yield from self._orders.start(job, self._text(job, record))
             self._accepted_at[name] = self._orders.answered_at
+            if record.kind == REPORT:
+                self._progress.requested_at = self._orders.answered_at
         self._jobs.update(name, accepted=True)
         if not quiet:
             for note in log.notes:

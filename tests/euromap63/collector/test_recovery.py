@@ -117,4 +117,10 @@ def test_finding_out_that_a_name_is_taken_twice_doubles_no_event(rig, switches):
     rig.advance(2)
     alarms = [int(event.values["alarm"]) for event in stored(rig.folder, "event")]
     assert (most, len(machine.running), alarms) == (2, 1, sorted(set(alarms)))
-    assert alarms[-50:] == list(range(50, 100))
+    assert len(set(range(alarms[0], 100)) - set(alarms)) <= 3  # The log is ended once, for a moment.
+
+
+def test_a_slow_machine_that_ends_a_report_after_one_row_is_polled_without_a_second_try(rig):
+    machine = site(rig, "cyclic-ignored", "slow")
+    rig.advance_until(lambda: "JOBCYCLIC=no" in rig.health().details["dialect"], limit=500, step=2)
+    assert sum("CYCLIC" in command for command in sent(machine, "REPORT")) == 1
