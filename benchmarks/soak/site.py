@@ -45,7 +45,7 @@ class Cell:
             f"ORDERSPATH={self.machine.orders}\nWRITABLE=yes\nRESUME=yes\n",
             "collector": f"SESSIONPATH={root}/press\nPARAMETERS=DATE, TIME, COUNT, ActCntCyc, ActTimCyc\n"
             "JOBNAME=fbc\nROTATESIZE=512\n",
-            "lds": f"{lab}MATRIXSTEP=2\n",
+            "lds": f"{lab}MATRIXSTEP=2\nCURVEUNITS=tind\n",
             "lms": f"{lab}INBOXPATH={root}/inbox\nTIMEOUT=5 min\n",
         }
         common = f"{self.folder.login}SETTLE=0.3\nSMBTIMEOUT=4\n{keys.get('all', '')}\n"

@@ -1,5 +1,6 @@
 """One round over a machine's files: read on, commit rows and positions together, then rotate."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -54,6 +55,8 @@ class Following:
         self._log = ReadingLog(health)
         self._known: dict[str, tuple[Armed | None, KnownTokens]] = {}
         self._feeds: dict[str, Feed] = {}
+        self.held_at = -math.inf
+        """When another program was last seen to hold one of the files, by the monotonic clock."""
         sessions = orders.sessions
         self._list = AlarmList(f"{job_names(sessions.name)[LIST]}.dat", self._settings.settle, sessions.now)
         self._show_alarms(ledger.get(_ALARMS, ActiveAlarms))
@@ -182,7 +185,8 @@ class Following:
         done.rows += sum(len(batch.rows) for batch in harvest.batches)
         done.more |= harvest.more
         done.waiting |= harvest.waiting
-        done.held_out = done.held_out or harvest.held_out
+        if harvest.held_out:
+            done.held_out, self.held_at = done.held_out or harvest.held_out, self._orders.sessions.now()
         for warning in harvest.warnings:
             self._orders.sessions.warn(warning)
         feed.tidy(state, listing, harvest, grows=not (job and job.rewritten))

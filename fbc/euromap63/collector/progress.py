@@ -23,6 +23,8 @@ from fbc.runtime.health import Health
 _NO_ROWS, _LOST_ROWS = "no rows", "lost rows"
 _SETTLES_FOR_A_LATE_ROW = 2
 _AT_ONCE_SECONDS = 3.0
+_CATCHING_UP_SECONDS = 20.0
+"""A machine cannot write to a file that is held open, and needs a while to try again."""
 _GAPS_UNTIL_FAILING, _AMONG_ROWS = 3, 20
 
 
@@ -129,7 +131,7 @@ class Progress:
             return False
         yield from pause(self._clock.monotonic, _SETTLES_FOR_A_LATE_ROW * settings.settle)
         yield from self.drain()
-        if self.lines != lines:
+        if self.lines != lines or self._clock.monotonic() < self._following.held_at + _CATCHING_UP_SECONDS:
             return False
         if self._stalled_since is None:
             self._stalled_since = self._clock.monotonic()

@@ -5,6 +5,8 @@ import itertools
 
 import pytest
 
+from fbc.shares.local import LocalShare
+from fbc.shares.share import Held
 from fbc.sinks.store import open_store
 from tests.support.press import column, stored
 from tests.support.quirky_machine import Job
@@ -39,6 +41,34 @@ def test_a_late_refusal_leads_to_the_unknown_token(rig, caplog, delay, switches)
     wait_for_rows(rig, limit=30 + 8 * delay)
     assert rig.health().details["unknown_tokens"] == ["ActTimPlst[1]"]
     assert caplog.text.count("does not know the token") == 1
+    assert is_all_stored(rig, machine)
+
+
+@pytest.mark.parametrize("seconds", [40, 50, 60, 70])
+def test_a_report_that_was_held_open_gets_time_to_catch_up(rig, monkeypatch, caplog, seconds):
+    """The machine could not write either. It keeps the rows, and an ABORT might cost them."""
+
+    def held(*_):
+        raise Held("the report is held open by another program")
+
+    machine, kept = site(rig), []
+    wait_for_rows(rig)
+    rig.advance(30)
+    report, append = reports(machine)[0].file, machine.folder.append
+
+    def append_later(name, data):
+        return kept.append((name, data)) if name == report else append(name, data)
+
+    with monkeypatch.context() as machine_waits:
+        machine_waits.setattr(machine.folder, "append", append_later)
+        with monkeypatch.context() as holder:
+            holder.setattr(LocalShare, "read_part", held)
+            rig.advance(seconds)
+        rig.advance(9)
+    for row in kept:
+        machine.folder.append(*row)
+    rig.advance(5)
+    assert ("no row came" in caplog.text, caplog.text.count("armed job")) == (False, 1)
     assert is_all_stored(rig, machine)
 
 
