@@ -39,13 +39,13 @@ class Cell:
     def sections(self, keys):
         """By role. `keys` has further lines, by role or for `all`."""
         root = self.folder.spelling
-        lab = f"LDSPATH={root}/lds\nLMSPATH={root}/lms\nSDFPATH={root}/sdf\n"
+        lab = f"LDSPATH={root}/lds\nLMSPATH={root}/lms\nSDFPATH={root}/sdf\nCURVEUNITS=tind\n"
         own = {
             "responder": f"SESSIONPATH={root}/press\nDRIVER=file\nVALUESPATH={self.machine.values}\n"
             f"ORDERSPATH={self.machine.orders}\nWRITABLE=yes\nRESUME=yes\n",
             "collector": f"SESSIONPATH={root}/press\nPARAMETERS=DATE, TIME, COUNT, ActCntCyc, ActTimCyc\n"
             "JOBNAME=fbc\nROTATESIZE=512\n",
-            "lds": f"{lab}MATRIXSTEP=2\nCURVEUNITS=tind\n",
+            "lds": f"{lab}MATRIXSTEP=2\n",
             "lms": f"{lab}INBOXPATH={root}/inbox\nTIMEOUT=5 min\n",
         }
         common = f"{self.folder.login}SETTLE=0.3\nSMBTIMEOUT=4\n{keys.get('all', '')}\n"
