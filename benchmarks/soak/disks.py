@@ -100,8 +100,7 @@ def state_full(site):
     site.run(6)
     disk.free()
     site.healed()
-    # A collector whose CONNECT gets no answer also tries an ABORT of a job that does not exist.
-    site.logged_once("disk is full", cell.stations[:1], also="no JOB FBC0 is running")
+    site.logged_once("disk is full", cell.stations[:1])
 
 
 def state_read_only(site):

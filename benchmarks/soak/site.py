@@ -13,6 +13,8 @@ from benchmarks.soak.process import Broken, Fbc, check
 from tests.support.samba import Folder, Samba
 
 FOLDERS = ("press", "lds", "lms", "sdf", "inbox")
+_SECOND_CALL = "no JOB FBC0 is running"
+"""A collector whose CONNECT gets no answer also aborts a job that does not exist. The responder logs it."""
 _TEMPORARY = re.compile(r".*\.\$.*|.*\.taken|.*\.unused|SESS\d+\..*")
 _ROWS = "SELECT {} FROM entries JOIN streams ON streams.id = stream WHERE name = ? AND kind = ?"
 
@@ -224,7 +226,8 @@ class Site:
         for station in stations:
             lines = self.said(cause, station)
             check(len(lines) == 1, f"{station} logged /{cause}/ {len(lines)} times: {lines[:4]}")
-        complaints = Counter(line for line in self.log() if line.level != "info")
+        serious = (line for line in self.log() if line.level != "info")
+        complaints = Counter(line for line in serious if _SECOND_CALL not in line.message)
         for line, times in complaints.items():
             expected = re.search(cause, line.message) or (also and re.search(also, line.message))
             check(expected, f"an unexpected line in the log: {line}")
