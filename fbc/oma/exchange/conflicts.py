@@ -2,9 +2,9 @@
 
 from collections import Counter
 
+from fbc.oma.exchange.results import plain_values
 from fbc.oma.exchange.status import DOUBTFUL
 from fbc.oma.files import Document, XStatus, surface_paths
-from fbc.oma.files.records import Record, to_number
 from fbc.oma.measuring.job import EyeJob
 from fbc.oma.measuring.power import Power, prism_text, prism_vector
 from fbc.text import printable
@@ -37,17 +37,11 @@ def _repeated(answer: Document) -> list[str]:
         if label is None or label.plural:
             continue
         records = answer.all(key)
-        if any(_values(record) != _values(records[-1]) for record in records):
+        if any(plain_values(record.value) != plain_values(records[-1].value) for record in records):
             shown = " and ".join(printable("/".join(record.fields), 30) for record in records[-3:])
             values = f"as {shown}" if label.type in ("numeric", "integer") else "with different values"
             texts.append(f"The answer gives {key} more than once, {values}: the last was used")
     return texts
-
-
-def _values(record: Record) -> list[str | float]:
-    """The same for `2;2` and `2.00`."""
-    values = [text if to_number(text) is None else to_number(text) or 0.0 for text in record.fields]
-    return values[:1] if len(set(values)) == 1 else values
 
 
 def _rival_paths(answer: Document) -> list[str]:

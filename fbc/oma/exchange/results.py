@@ -53,7 +53,7 @@ def _digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
-def _values(text: str) -> list[str | float]:
+def plain_values(text: str) -> list[str | float]:
     """The same for `2;2`, `2.00` and `+2.0;2`, so that writing a file anew changes nothing."""
     fields = Record("", text).fields
     values = [field if (number := to_number(field)) is None else number + 0.0 for field in fields]
@@ -71,7 +71,7 @@ def _prints(job: Document) -> dict[str, str]:
                 continue
             key = "PROCBLK" if entry.block else key_of(item)
             found.setdefault(key, []).append(
-                _values(entry.value) if isinstance(entry, Record) else entry.text
+                plain_values(entry.value) if isinstance(entry, Record) else entry.text
             )
     return {key: _digest(values) for key, values in found.items()}
 

@@ -20,7 +20,7 @@ from fbc.oma.files.fields import (
     typed,
 )
 from fbc.oma.files.labels import LabelTable, label_key, standard_labels
-from fbc.oma.files.matrices import Deviations, PowerMap, Surface, Weights
+from fbc.oma.files.matrices import Deviations, PowerMap, Surface, Weights, final_surface
 from fbc.oma.files.radial import Crib, Sag, Shelf, Thickness, Trace, refuse_unclear_sides
 from fbc.oma.files.records import (
     MISSING_RECORD,
@@ -247,8 +247,7 @@ class Document:
 
     def surface(self, side: Side, face: str = "B") -> Surface | None:
         """The final surface; the fine one if there is a coarse one too."""
-        fitting = [s for s in self.surfaces if (s.side, s.face, s.pass_number) == (side, face, None)]
-        return min(reversed(fitting), key=lambda surface: surface.low_resolution, default=None)
+        return final_surface(self.surfaces, side, face)
 
     @cached_property
     def power_maps(self) -> tuple[PowerMap, ...]:

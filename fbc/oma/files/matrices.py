@@ -1,5 +1,6 @@
 """Surfaces (DCS 5.9.4), power maps (5.12), weights (5.13) and design deviations (5.14)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -97,6 +98,12 @@ class Surface(Matrix):
                     raise header.fault(f"{label} needs {count} values, not {np.size(values)}")
                 runs.append(write_grid(label, np.reshape(values, (1, count)), min(decimals + 2, 12)))
         return [Dataset(header, tuple(runs))]
+
+
+def final_surface(surfaces: Sequence[Surface], side: Side, face: str) -> Surface | None:
+    """Not a pass; the fine one if there is a coarse one too; and of two alike, the last."""
+    fitting = [s for s in surfaces if (s.side, s.face, s.pass_number) == (side, face, None)]
+    return min(reversed(fitting), key=lambda surface: surface.low_resolution, default=None)
 
 
 @dataclass(frozen=True, eq=False)

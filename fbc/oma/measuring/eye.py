@@ -4,6 +4,7 @@ import numpy as np
 
 from fbc.oma.files import RecordError
 from fbc.oma.files.layout import prp_inset, prp_rise
+from fbc.oma.files.matrices import final_surface
 from fbc.oma.measuring import thickness
 from fbc.oma.measuring.blank import SEGMENTED, has_segment_on_front, read_blank
 from fbc.oma.measuring.findings import EyeFindings, Reading
@@ -27,7 +28,7 @@ _PLACE, _PLACE_PER_DEGREE = 1.0, 0.1  # Millimetres.
 
 def measure_eye(job: EyeJob, file: SurfaceFile, options: Options) -> EyeFindings:
     """Raises BadSurface."""
-    back, front = file.surface(job.eye, "B"), file.surface(job.eye, "F")
+    back, front = final_surface(file.surfaces, job.eye, "B"), final_surface(file.surfaces, job.eye, "F")
     surface, found = back or front, EyeFindings(job.eye, file.name)
     try:
         if file.unreadable:

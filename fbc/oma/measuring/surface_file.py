@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbc.errors import FbcError, InputError
-from fbc.oma.files import Document, Record, RecordError, Side, Status, Surface, compose, read
+from fbc.oma.files import Document, Record, RecordError, Status, Surface, compose, read
 from fbc.oma.files.trust import refuse_if_damaged
 from fbc.text import DEFAULT_ENCODING, printable
 
@@ -30,11 +30,6 @@ class SurfaceFile:
     surfaces: tuple[Surface, ...] = ()
     unreadable: str = ""
     """Why we cannot look into it, though nothing is known to be wrong with it."""
-
-    def surface(self, side: Side, face: str) -> Surface | None:
-        """The final surface; the fine one if there is a coarse one too."""
-        fitting = [s for s in self.surfaces if (s.side, s.face, s.pass_number) == (side, face, None)]
-        return min(fitting, key=lambda surface: surface.low_resolution, default=None)
 
 
 class Composed(bytes):
